@@ -14,8 +14,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from permlab.grain.lab_model import LabModel
-from permlab.grain.predict import LAB, SoilPrediction, bias_by_method, predict
+from permlab.soils.grain.lab_model import LabModel
+from permlab.soils.grain.predict import LAB, SoilPrediction, bias_by_method, predict
 from support.soils import muddy_sands, usksat_sands
 
 SCORED = 1000

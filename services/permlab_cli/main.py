@@ -31,7 +31,7 @@ def build_app(command: str = "") -> typer.Typer:
     app = typer.Typer(callback=_permlab, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     module, modules = _ALSO.get(command, command), _MODULES.split()
     for name in [module] if module in modules else modules:
-        import_module(f"permlab_cli.{name}").register(app)
+        import_module(f"permlab_cli.commands.{name}").register(app)
     return app
 
 

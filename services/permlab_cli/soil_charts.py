@@ -14,13 +14,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from permlab.display import DisplayUnit, format_k, in_unit
 from permlab.errors import InputError
-from permlab.fits.forms import packing
-from permlab.fits.questions import chosen_model
-from permlab.fits.records import Answer, Limit, Measurement, ModelName
-from permlab.grain.predict import LAB, SoilPrediction
-from permlab.grain.records import Bias, Grading
-from permlab.infiltration import Layer
-from permlab.materials import MaterialReport
+from permlab.soils.fits.forms import packing
+from permlab.soils.fits.questions import chosen_model
+from permlab.soils.fits.records import Answer, Limit, Measurement, ModelName
+from permlab.soils.grain.predict import LAB, SoilPrediction
+from permlab.soils.grain.records import Bias, Grading
+from permlab.soils.infiltration import Layer
+from permlab.soils.materials import MaterialReport
 from permlab_cli.terminal import warn
 
 # Told apart with any colour vision.

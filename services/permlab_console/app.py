@@ -13,14 +13,14 @@ from starlette.types import ASGIApp
 from permlab import __version__
 from permlab.errors import InputError
 from permlab_console import pages
-from permlab_console.access import Access
 from permlab_console.api import actions, materials, tests
 from permlab_console.api import lab as lab_routes
 from permlab_console.api.bodies import Detail
-from permlab_console.guard import Guard
 from permlab_console.lab import Lab
 from permlab_console.pages.layout import page
 from permlab_console.problems import explain, status_of
+from permlab_console.security.access import Access
+from permlab_console.security.guard import Guard
 from permlab_console.series import Thinner
 from permlab_console.wall.board import Board
 

@@ -4,10 +4,11 @@ import asyncio
 from datetime import UTC, datetime
 
 from permlab.messages.topics import DESK
-from permlab_console import history, uploads
+from permlab.reports import Format, LoggedAction, Report, render
+from permlab_console import history
+from permlab_console.actions import uploads
 from permlab_console.lab import Lab
 from permlab_console.problems import Conflict
-from permlab_console.reports import Format, LoggedAction, Report, render
 
 
 def _local(unix_s: float) -> datetime:

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from permlab.archive import Archive, StoredTest
 from permlab.bus import Outbox, Roster, Service
 from permlab.errors import InputError, suggest
-from permlab.grain.records import Expected
-from permlab.materials import MaterialReport
 from permlab.messages.actions import ActionMessage
 from permlab.results import Result
 from permlab.schema import parse
 from permlab.settings import Rig, Settings
 from permlab.sheet.soil import Specification
+from permlab.soils.grain.records import Expected
+from permlab.soils.materials import MaterialReport
 from permlab_console.problems import Conflict, NotFound, Pending
 
 _STORE_WAIT_S = 20.0

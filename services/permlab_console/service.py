@@ -12,9 +12,9 @@ from starlette.types import ASGIApp
 from permlab.errors import InputError
 from permlab.settings import Settings
 from permlab.settings.values import Address
-from permlab_console.access import Access
 from permlab_console.app import create_app
 from permlab_console.lab import Lab
+from permlab_console.security.access import Access
 from permlab_console.wall.board import Board
 from permlab_console.webhook import Webhook
 

@@ -9,15 +9,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 from permlab.display import format_number
-from permlab.fits.forms import packing
-from permlab.fits.records import Measurement
-from permlab.grain.formulas import FORMULAS
-from permlab.grain.lab_model import FORMULA, LabModel
-from permlab.grain.records import Expected
-from permlab.grain.soil import Soil
 from permlab.readings import Floats
 from permlab.results import Flag, Interval
-from permlab_fitting.facts import FORMULA_TEMPERATURE_C, Facts, temperature_factor
+from permlab.soils.fits.forms import packing
+from permlab.soils.fits.records import Measurement
+from permlab.soils.grain.formulas import FORMULAS
+from permlab.soils.grain.lab_model import FORMULA, LabModel
+from permlab.soils.grain.records import Expected
+from permlab.soils.grain.soil import Soil
+from permlab_fitting.summary import FORMULA_TEMPERATURE_C, Facts, temperature_factor
 
 FAR = 2.0  # a measurement is flagged when it is beyond the 90% interval by this factor
 # Until a material's tests say otherwise, in log10 k: specimens differ by about 40%, and k follows e³/(1+e).

@@ -8,12 +8,12 @@ from typing import Any
 
 from permlab.archive import Archive
 from permlab.errors import InputError
-from permlab.grain.soil import Soil
 from permlab.messages.state import MaterialMessage
 from permlab.schema import parse
 from permlab.sheet.soil import Specification
-from permlab_fitting.facts import Facts, are_near, facts_of
+from permlab.soils.grain.soil import Soil
 from permlab_fitting.reports import Experience, full_report, training_samples
+from permlab_fitting.summary import Facts, are_near, facts_of
 
 # A running test refines its k every few seconds. A change within the tolerance waits, so that many share one refit.
 REFINEMENT = 0.005

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import median
 
-from permlab.fits.report import material_report
-from permlab.grain.formulas import FORMULAS
-from permlab.grain.lab_model import LabModel
-from permlab.grain.predict import LAB, predict, training_bias
-from permlab.grain.records import Prediction
-from permlab.grain.soil import Soil
-from permlab.materials import MaterialReport, density_for
 from permlab.sheet.soil import GradingTable, Specification
+from permlab.soils.fits.report import material_report
+from permlab.soils.grain.formulas import FORMULAS
+from permlab.soils.grain.lab_model import LabModel
+from permlab.soils.grain.predict import LAB, predict, training_bias
+from permlab.soils.grain.records import Prediction
+from permlab.soils.grain.soil import Soil
+from permlab.soils.materials import MaterialReport, density_for
 from permlab_fitting.expected import expectations
-from permlab_fitting.facts import FORMULA_TEMPERATURE_C, Facts, median_k, temperature_factor
 from permlab_fitting.profile import design_for
+from permlab_fitting.summary import FORMULA_TEMPERATURE_C, Facts, median_k, temperature_factor
 
 
 class Experience:

@@ -12,10 +12,10 @@ from permlab.bus import Relay, Service
 from permlab.messages.control import Resend, Stored
 from permlab.messages.topics import RESEND, STORED
 from permlab.settings import Settings
-from permlab_recorder.forwarder import Forwarder, behind, cursor_names
-from permlab_recorder.influx import InfluxError, Refused
+from permlab_recorder.influxdb.client import InfluxError, Refused
+from permlab_recorder.influxdb.forwarder import Forwarder, behind, cursor_names
+from permlab_recorder.influxdb.monitor import Monitor
 from permlab_recorder.intake import Intake
-from permlab_recorder.monitor import Monitor
 from permlab_recorder.retention import prune
 from permlab_recorder.store import Store
 

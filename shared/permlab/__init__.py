@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from permlab.errors import InputError
-    from permlab.fits.report import material_report
-    from permlab.grain.lab_model import LabModel
-    from permlab.grain.predict import predict
-    from permlab.grain.soil import Soil
-    from permlab.infiltration import Layer, effective_k, infiltration_rate
-    from permlab.materials import density_for, k_at
+    from permlab.files.soils import read_gradings, read_results, read_soils
     from permlab.offline import reduce
     from permlab.results import Result
-    from permlab.soil_files import read_gradings, read_results, read_soils
+    from permlab.soils.fits.report import material_report
+    from permlab.soils.grain.lab_model import LabModel
+    from permlab.soils.grain.predict import predict
+    from permlab.soils.grain.soil import Soil
+    from permlab.soils.infiltration import Layer, effective_k, infiltration_rate
+    from permlab.soils.materials import density_for, k_at
 
 __version__ = version("permlab")
 __all__ = [
@@ -40,18 +40,18 @@ _HOMES = {
     "InputError": "errors",
     "Result": "results",
     "reduce": "offline",
-    "read_results": "soil_files",
-    "material_report": "fits.report",
-    "k_at": "materials",
-    "density_for": "materials",
-    "read_gradings": "soil_files",
-    "read_soils": "soil_files",
-    "Soil": "grain.soil",
-    "predict": "grain.predict",
-    "LabModel": "grain.lab_model",
-    "Layer": "infiltration",
-    "effective_k": "infiltration",
-    "infiltration_rate": "infiltration",
+    "read_results": "files.soils",
+    "material_report": "soils.fits.report",
+    "k_at": "soils.materials",
+    "density_for": "soils.materials",
+    "read_gradings": "files.soils",
+    "read_soils": "files.soils",
+    "Soil": "soils.grain.soil",
+    "predict": "soils.grain.predict",
+    "LabModel": "soils.grain.lab_model",
+    "Layer": "soils.infiltration",
+    "effective_k": "soils.infiltration",
+    "infiltration_rate": "soils.infiltration",
 }
 
 

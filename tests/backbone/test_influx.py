@@ -7,8 +7,8 @@ import pytest
 from permlab.messages.state import ResultMessage
 from permlab.results import Point, Progress, Result, Stage, Trace
 from permlab.settings.servers import InfluxDB
-from permlab_recorder.forwarder import Forwarder
-from permlab_recorder.influx import Influx, InfluxError
+from permlab_recorder.influxdb.client import Influx, InfluxError
+from permlab_recorder.influxdb.forwarder import Forwarder
 from support.archive import T0
 from support.servers import VictoriaMetrics, free_port, wait_for
 

@@ -10,7 +10,8 @@ import orjson
 import pytest
 
 from permlab.archive import Archive
-from permlab.bus import Outbox, Roster, Service, rush
+from permlab.bus import Outbox, Roster, Service
+from permlab.bus import burst as rush
 from permlab.bus.service import cancel
 from permlab.settings import parse_settings
 from permlab_recorder import intake

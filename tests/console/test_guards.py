@@ -5,8 +5,8 @@ import pytest
 
 from permlab.errors import InputError
 from permlab.settings import parse_settings
-from permlab_console.access import Access
-from permlab_console.guard import Guard
+from permlab_console.security.access import Access
+from permlab_console.security.guard import Guard
 from support.console import HOOK_KEY, TOKEN, hand_sheet
 
 AFAR = {"X-Forwarded-For": "192.0.2.7"}

@@ -17,7 +17,7 @@ from permlab.bus.connection import Connection
 from permlab.bus.service import cancel
 from permlab.errors import InputError
 from permlab.settings import load_settings, parse_settings
-from permlab_recorder.influx import Influx, InfluxError
+from permlab_recorder.influxdb.client import Influx, InfluxError
 from support.lab import PERMLAB
 from support.servers import InfluxDB, Mosquitto, Process, VictoriaMetrics, free_port, wait_for
 from support.stack import ShippedMosquitto, init, login, secrets_of

@@ -14,7 +14,7 @@ from permlab import reduce
 from permlab.display import format_elapsed, format_interval, format_k, format_margin, format_number
 from permlab.errors import InputError
 from permlab.files import read_document
-from permlab_cli import reduce as command
+from permlab_cli.commands import reduce as command
 
 PUBLISHED = Path(__file__).parents[2] / "examples" / "published"
 WATER = PUBLISHED / "goetz-water.toml"

@@ -16,7 +16,7 @@ from permlab.errors import InputError
 from permlab.settings import load_settings
 from permlab.sheet import parse_sheet
 from permlab_cli.main import build_app
-from permlab_cli.rehearsal import rehearse
+from permlab_cli.simulated.rehearsal import rehearse
 from permlab_gateway.probe import probe
 from permlab_gateway.wiring import BUILT_IN, wire
 from permlab_sim.instruments.bench import Bench

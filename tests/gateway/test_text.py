@@ -15,7 +15,7 @@ from permlab_gateway.drivers.csv_rows import Layout, unix_time
 from permlab_gateway.drivers.modbus import Frames
 from permlab_gateway.drivers.mqtt import value_at
 from permlab_gateway.drivers.scpi import parse_reply
-from permlab_gateway.drivers.text import MAX_LINE, LineBuffer
+from permlab_gateway.drivers.transport.text import MAX_LINE, LineBuffer
 from permlab_gateway.probe import probe
 from permlab_sim.instruments.text import LineDevice, ScpiMeter
 from permlab_sim.instruments.wires import TcpWire

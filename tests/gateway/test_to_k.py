@@ -13,7 +13,7 @@ from pypdf import PdfReader
 from permlab.archive import Archive
 from permlab.readings import concatenate
 from permlab.settings import load_settings
-from permlab_cli.checking import check_lab
+from permlab_cli.lab.checks import check_lab
 from permlab_sim import SimulatedRig
 from permlab_sim.instruments.bench import Bench
 from permlab_sim.instruments.loggers import CsvLogger

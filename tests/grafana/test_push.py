@@ -13,7 +13,7 @@ import typer
 from typer.testing import CliRunner
 
 from permlab.errors import InputError
-from permlab_cli import grafana as command
+from permlab_cli.commands import grafana as command
 from support.servers import free_port
 
 TOKEN = "glsa_5ecret"

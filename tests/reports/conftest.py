@@ -10,8 +10,8 @@ import pytest
 from permlab import offline
 from permlab.files import open_test
 from permlab.reduction import Reducer
+from permlab.reports import LoggedAction, Report, render
 from permlab.sheet import parse_sheet
-from permlab_console.reports import LoggedAction, Report, render
 from permlab_sim import SCENARIOS
 
 STARTED = datetime(2026, 3, 2, 9, tzinfo=UTC)

@@ -1,7 +1,7 @@
 import pytest
 from python_ags4 import AGS4
 
-from permlab_console.reports import render
+from permlab.reports import render
 
 
 @pytest.fixture

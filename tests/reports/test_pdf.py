@@ -8,9 +8,9 @@ import pypdf
 import pytest
 
 from permlab import __version__
+from permlab.reports import LoggedAction, render
+from permlab.reports.right_to_left import as_drawn
 from permlab.results import Result
-from permlab_console.reports import LoggedAction, render
-from permlab_console.reports.right_to_left import as_drawn
 
 
 def assert_holds(text, *phrases):

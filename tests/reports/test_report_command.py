@@ -7,8 +7,8 @@ import pypdf
 import pytest
 
 from permlab.errors import InputError
+from permlab.reports import file_name
 from permlab_cli.main import build_app
-from permlab_console.reports import file_name
 
 PUBLISHED = Path(__file__).parents[2] / "examples" / "published"
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from permlab_console.reports import render
+from permlab.reports import render
 
 
 def workbook(report):

@@ -7,7 +7,7 @@ import typer
 from typer.testing import CliRunner
 
 from permlab.errors import InputError
-from permlab_cli import fit, grading, infiltrate, predict
+from permlab_cli.commands import fit, grading, infiltrate, predict
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 GOETZ, RAHMAN = EXAMPLES / "published/goetz-k-e.csv", EXAMPLES / "published/rahman-sands.csv"

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from permlab.fits.records import Measurement
 from permlab.schema import parse
 from permlab.sheet.soil import GradingTable
-from permlab_fitting.facts import Facts
+from permlab.soils.fits.records import Measurement
 from permlab_fitting.reports import Experience, full_report, training_samples
+from permlab_fitting.summary import Facts
 
 FORMULA_K = 0.212 * 0.4**3.5 * 0.2**1.75  # slichter-wsdot at a d10 of 0.2 mm and a porosity of 0.4
 

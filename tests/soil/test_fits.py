@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from permlab.errors import InputError
-from permlab.fits.compare import compare_methods
-from permlab.fits.models import fit_models
-from permlab.fits.records import Measurement
-from permlab.fits.report import material_report
-from permlab.materials import MaterialReport, density_for, k_at
-from permlab.soil_files import read_results
+from permlab.files.soils import read_results
+from permlab.soils.fits.compare import compare_methods
+from permlab.soils.fits.models import fit_models
+from permlab.soils.fits.records import Measurement
+from permlab.soils.fits.report import material_report
+from permlab.soils.materials import MaterialReport, density_for, k_at
 
 GOETZ = read_results(Path(__file__).parents[2] / "examples/published/goetz-k-e.csv")
 RATIOS = [0.5, 0.56, 0.61, 0.7, 0.78]

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from permlab.grain.bias import bias
-from permlab.grain.formulas import FORMULAS
-from permlab.grain.grading import from_passing
-from permlab.grain.lab_model import LabModel
-from permlab.grain.predict import bias_by_method, predict
-from permlab.grain.soil import Soil, allen_porosity, compaction_from_spt, vukovic_porosity
+from permlab.soils.grain.bias import bias
+from permlab.soils.grain.formulas import FORMULAS
+from permlab.soils.grain.grading import from_passing
+from permlab.soils.grain.lab_model import LabModel
+from permlab.soils.grain.predict import bias_by_method, predict
+from permlab.soils.grain.soil import Soil, allen_porosity, compaction_from_spt, vukovic_porosity
 from support.soils import usksat_sands
 
 SAND = Soil(

@@ -1,9 +1,9 @@
 import pytest
 
 from permlab.errors import InputError
-from permlab.grain.grading import from_masses, from_passing, sieve_size_mm
 from permlab.schema import parse
 from permlab.sheet.soil import GradingTable
+from permlab.soils.grain.grading import from_masses, from_passing, sieve_size_mm
 
 SIEVES = [9.5, 4.75, 2.36, 1.18, 0.6, 0.3, 0.15, 0.075]
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from permlab.grain.lab_model import LabModel
-from permlab.grain.predict import bias_by_method, predict
-from permlab.grain.soil import Soil
+from permlab.soils.grain.lab_model import LabModel
+from permlab.soils.grain.predict import bias_by_method, predict
+from permlab.soils.grain.soil import Soil
 from support.soils import foreign_sands, muddy_sands, usksat_sands
 
 UNSEEN = foreign_sands(300, seed=1000)

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
-from permlab.grain.grading import from_passing
-from permlab.grain.soil import Soil
+from permlab.soils.grain.grading import from_passing
+from permlab.soils.grain.soil import Soil
 
 _BOUNDS_MM = (0.002, 0.05, 0.10, 0.25, 0.5, 1.0, 2.0)
 _CLASSES = ("Clay", "Silt", "VFS", "FS", "MS", "COS", "VCOS")

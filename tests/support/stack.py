@@ -13,7 +13,7 @@ from pathlib import Path
 import yaml
 from dotenv import dotenv_values
 
-from permlab_cli.init.folder import prepare
+from permlab_cli.lab.folder import prepare
 from support.lab import PERMLAB
 from support.servers import Process, free_port, need
 

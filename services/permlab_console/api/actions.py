@@ -13,12 +13,12 @@ from permlab.actions import Exclude, ExcludeStage
 from permlab.errors import InputError
 from permlab.files import parse_document
 from permlab.messages.actions import Note, Stop
-from permlab_console import hand, operations, uploads
+from permlab_console.actions import hand, operations, uploads
 from permlab_console.api import bodies
 from permlab_console.api.tests import Status, status_of
-from permlab_console.guard import MAX_BODY_BYTES
+from permlab_console.dependencies import TheLab
 from permlab_console.lab import Lab
-from permlab_console.parts import TheLab
+from permlab_console.security.guard import MAX_BODY_BYTES
 
 router = APIRouter(prefix="/api", tags=["Acting on tests"])
 

@@ -9,11 +9,12 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from permlab.channels import CHANNELS
-from permlab_console import health, history, zeroing
-from permlab_console.access import SESSION_S
+from permlab_console import health, history
+from permlab_console.actions import zeroing
 from permlab_console.api.bodies import Detail, LoginBody, ZeroBody
-from permlab_console.parts import TheAccess, TheBoard, TheLab
+from permlab_console.dependencies import TheAccess, TheBoard, TheLab
 from permlab_console.problems import NotFound, Unauthorised, Unavailable
+from permlab_console.security.access import SESSION_S
 from permlab_console.wall.board import Wall
 
 router = APIRouter(tags=["The lab"])

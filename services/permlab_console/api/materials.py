@@ -6,17 +6,17 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
-from permlab import materials
 from permlab.errors import InputError
-from permlab.fits.records import Answer, Limit, ModelName, Permeant
 from permlab.messages.actions import Specify
 from permlab.schema import parse
 from permlab.sheet.soil import Specification
+from permlab.soils import materials
+from permlab.soils.fits.records import Answer, Limit, ModelName, Permeant
 from permlab.units import Kind, quantity
+from permlab_console.actions.operations import signed
 from permlab_console.api.bodies import SpecificationBody
+from permlab_console.dependencies import TheLab
 from permlab_console.lab import Lab
-from permlab_console.operations import signed
-from permlab_console.parts import TheLab
 from permlab_console.problems import NotFound
 
 router = APIRouter(prefix="/api/materials", tags=["Materials"])

@@ -6,13 +6,13 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from permlab.archive import StoredTest
-from permlab.grain.records import Expected
+from permlab.reports import MEDIA_TYPES, Format, file_name
 from permlab.results import Progress, Result, Stage, Trace
 from permlab.sheet.soil import Outcome, Specification
+from permlab.soils.grain.records import Expected
 from permlab_console import downloads, history, series
+from permlab_console.dependencies import TheLab, TheThinner
 from permlab_console.lab import Lab
-from permlab_console.parts import TheLab, TheThinner
-from permlab_console.reports import MEDIA_TYPES, Format, file_name
 
 router = APIRouter(prefix="/api/tests", tags=["Reading tests"])
 

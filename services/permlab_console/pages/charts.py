@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from permlab.display import DisplayUnit, in_unit
-from permlab.fits.forms import packing
-from permlab.fits.questions import chosen_model
-from permlab.grain.records import Grading
-from permlab.materials import MaterialReport
 from permlab.results import Interval, Point, Result, Trace
+from permlab.soils.fits.forms import packing
+from permlab.soils.fits.questions import chosen_model
+from permlab.soils.grain.records import Grading
+from permlab.soils.materials import MaterialReport
 
 _LOG_ABOVE = 25  # the ratio of largest to smallest that calls for a logarithmic axis
 _MAX_MARKS = 1000

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from permlab.channels import CHANNELS
-from permlab.grain.soil import Shape
 from permlab.sheet import Sheet
 from permlab.sheet.setup import Method
+from permlab.soils.grain.soil import Shape
 from permlab.units import Kind
 from permlab_console.words import label
 

@@ -7,11 +7,12 @@ from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
 from permlab.channels import CHANNELS
-from permlab_console import health, history, zeroing
+from permlab_console import health, history
+from permlab_console.actions import zeroing
 from permlab_console.api.lab import read_rig
+from permlab_console.dependencies import TheBoard, TheLab
 from permlab_console.pages.layout import page
 from permlab_console.pages.tests import summaries
-from permlab_console.parts import TheBoard, TheLab
 
 router = APIRouter()
 _LOG_LENGTH = 300

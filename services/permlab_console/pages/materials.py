@@ -6,15 +6,15 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import HTMLResponse
 
 from permlab.display import format_interval, format_k
-from permlab.fits.records import Answer, Limit, Measurement
 from permlab.schema import parse
 from permlab.sheet.soil import Specification
+from permlab.soils.fits.records import Answer, Limit, Measurement
 from permlab_console.api.bodies import Detail
 from permlab_console.api.materials import density_for, k_at, report_of
+from permlab_console.dependencies import TheLab
 from permlab_console.lab import Lab
 from permlab_console.pages import charts, fields
 from permlab_console.pages.layout import page
-from permlab_console.parts import TheLab
 
 router = APIRouter()
 _PAGE = 40

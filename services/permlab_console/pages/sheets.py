@@ -8,10 +8,10 @@ from fastapi.responses import HTMLResponse
 
 from permlab.archive import StoredTest
 from permlab.messages.topics import DESK
+from permlab_console.dependencies import TheLab
 from permlab_console.lab import Lab
 from permlab_console.pages import fields
 from permlab_console.pages.layout import page
-from permlab_console.parts import TheLab
 
 router = APIRouter()
 Earlier = Annotated[str, Query(alias="from")]

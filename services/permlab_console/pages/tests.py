@@ -13,10 +13,10 @@ from permlab.results import Stage, Trace
 from permlab.sheet.soil import Outcome
 from permlab_console import history, words
 from permlab_console.api.tests import outcome
+from permlab_console.dependencies import TheBoard, TheLab
 from permlab_console.lab import Lab
 from permlab_console.pages import charts, fields
 from permlab_console.pages.layout import page
-from permlab_console.parts import TheBoard, TheLab
 
 router = APIRouter()
 _PAGE = 40

@@ -13,11 +13,11 @@ import orjson
 from permlab import __version__
 from permlab.archive import StoredTest
 from permlab.bus import Delivery
-from permlab.grain.records import Expected
 from permlab.messages.base import decode
 from permlab.messages.state import LiveMessage, ResultMessage
 from permlab.messages.topics import rig_of
 from permlab.sheet.soil import Specification
+from permlab.soils.grain.records import Expected
 from permlab_console import health
 from permlab_console.lab import Lab
 from permlab_console.wall.tiles import Known, Tile, sparkline, tile

@@ -10,11 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from permlab.archive import StoredTest
 from permlab.display import DisplayUnit, format_k, format_margin
-from permlab.grain.records import Expected
 from permlab.messages.state import LiveMessage
 from permlab.results import Trace
 from permlab.settings import Rig
 from permlab.sheet.soil import Outcome, Specification
+from permlab.soils.grain.records import Expected
 from permlab_console.words import count, duration
 
 State = Literal["idle", "waiting", "settling", "steady", "fault", "silent", "unknown"]

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from permlab.schema import Table
 from permlab_gateway.driver import Context, Fault, Values
-from permlab_gateway.drivers.link import LinkOptions
-from permlab_gateway.drivers.talker import Talker
-from permlab_gateway.drivers.text import quoted
+from permlab_gateway.drivers.text_driver import Talker
+from permlab_gateway.drivers.transport.link import LinkOptions
+from permlab_gateway.drivers.transport.text import quoted
 
 _GRAMS = {"g": 1.0, "kg": 1e3, "mg": 1e-3, "lb": 453.59237, "oz": 28.349523125}
 _OVERLOAD = Fault("the balance is overloaded; empty the vessel")

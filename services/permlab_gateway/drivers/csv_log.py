@@ -15,8 +15,8 @@ from permlab.sheet.columns import DateOrder
 from permlab.units import conversion
 from permlab_gateway.driver import Context, Driver, InstrumentError, NoAnswer, Sample
 from permlab_gateway.drivers.csv_rows import Layout, unix_time
-from permlab_gateway.drivers.tail import Place, Tail
-from permlab_gateway.drivers.text import number, quoted, reading
+from permlab_gateway.drivers.transport.tail import Place, Tail
+from permlab_gateway.drivers.transport.text import number, quoted, reading
 
 _AHEAD_S = 86_400.0
 _SAME_RUN_S = 5.0

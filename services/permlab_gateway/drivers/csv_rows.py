@@ -10,7 +10,7 @@ from permlab.files.headings import tidy
 from permlab.files.stamps import BadStamp, parse_stamps
 from permlab.sheet.columns import DateOrder
 from permlab_gateway.driver import NoAnswer
-from permlab_gateway.drivers.text import quoted
+from permlab_gateway.drivers.transport.text import quoted
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

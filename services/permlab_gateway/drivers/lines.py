@@ -9,9 +9,9 @@ from pydantic import Field, PlainValidator, model_validator
 from permlab.errors import InputError, suggest
 from permlab.schema import Table
 from permlab_gateway.driver import Context, Fault, Values
-from permlab_gateway.drivers.link import LinkOptions
-from permlab_gateway.drivers.talker import Talker
-from permlab_gateway.drivers.text import reading
+from permlab_gateway.drivers.text_driver import Talker
+from permlab_gateway.drivers.transport.link import LinkOptions
+from permlab_gateway.drivers.transport.text import reading
 
 _NO_READING = frozenset({"nan", "inf", "-inf", "ovf"})  # as an Arduino prints them
 

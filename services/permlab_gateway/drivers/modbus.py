@@ -18,9 +18,9 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInput
 from permlab.errors import InputError
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Context, Driver, Fault, NoAnswer, Sample, Values
-from permlab_gateway.drivers.link import LinkOptions, new_link
 from permlab_gateway.drivers.registers import Block, DeviceId, ModbusSource, plan_blocks
-from permlab_gateway.drivers.turns import SLACK_S, Turns
+from permlab_gateway.drivers.transport.link import LinkOptions, new_link
+from permlab_gateway.drivers.transport.turns import SLACK_S, Turns
 
 _REQUESTS = {"holding": ReadHoldingRegistersRequest, "input": ReadInputRegistersRequest}
 _CURES = {

@@ -23,7 +23,7 @@ from permlab.settings.servers import Broker
 from permlab.settings.values import url_with
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Context, Driver, Fault, InstrumentError, NoAnswer, Sample
-from permlab_gateway.drivers.text import decoded, quoted, reading
+from permlab_gateway.drivers.transport.text import decoded, quoted, reading
 
 _MAX_BYTES = 2**16
 _STALL_S = 2.0

@@ -10,9 +10,9 @@ from permlab.errors import InputError
 from permlab.schema import Table
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Context, Driver, Fault, InstrumentError, NoAnswer, Sample, Values
-from permlab_gateway.drivers.link import LinkOptions, new_link
-from permlab_gateway.drivers.text import NUMBER, LineBuffer, quoted
-from permlab_gateway.drivers.turns import SLACK_S
+from permlab_gateway.drivers.transport.link import LinkOptions, new_link
+from permlab_gateway.drivers.transport.text import NUMBER, LineBuffer, quoted
+from permlab_gateway.drivers.transport.turns import SLACK_S
 
 _ERROR_REPORT = re.compile(r'([-+]?[0-9]{1,6})[ ,]+("|No error)', re.IGNORECASE)
 _READING = re.compile(rf" *({NUMBER}) *(?:[A-Za-z][A-Za-z0-9]*)? *")  # some meters append the unit

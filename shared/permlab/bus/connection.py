@@ -15,8 +15,8 @@ import aiomqtt
 from paho.mqtt.client import topic_matches_sub
 from pydantic import BaseModel
 
+from permlab.bus.burst import Rush
 from permlab.bus.paho_hooks import connected, deliver_directly, write_only_while_open
-from permlab.bus.rush import Rush
 from permlab.errors import InputError
 from permlab.settings import Settings
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from permlab.actions import Exclude, NewStage
-from permlab.reduction import stages
-from permlab.reduction.agreement import settle_runs
-from permlab.reduction.finding import Finding
-from permlab.reduction.log import Log
-from permlab.reduction.needs import missing_channels
-from permlab.reduction.points import find
-from permlab.reduction.specimen import void_ratio
-from permlab.reduction.verdict import State
+from permlab.methods.needs import missing_channels
+from permlab.reduction.points.finding import Finding
+from permlab.reduction.points.point import find
+from permlab.reduction.points.specimen import void_ratio
+from permlab.reduction.stages import stage as stages
+from permlab.reduction.stages.agreement import settle_runs
+from permlab.reduction.steady.log import Log
+from permlab.reduction.steady.verdict import State
 from permlab.results import Progress
 from permlab.sheet import Sheet
 

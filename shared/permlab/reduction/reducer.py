@@ -8,17 +8,17 @@ import numpy as np
 
 from permlab.actions import Exclude, ExcludeStage, NewStage, ReducerAction
 from permlab.channels import CHANNELS
+from permlab.methods.needs import missing_channels
 from permlab.readings import Readings
-from permlab.reduction import stages
-from permlab.reduction.backlog import Backlog
-from permlab.reduction.clock import Clock
 from permlab.reduction.consolidation import ConsolidationTracker
-from permlab.reduction.finding import Finding
-from permlab.reduction.hand import HandReadings
-from permlab.reduction.log import Log
-from permlab.reduction.needs import missing_channels
+from permlab.reduction.points.finding import Finding
+from permlab.reduction.points.hand import HandReadings
 from permlab.reduction.progress import Overview
-from permlab.reduction.trace import Sketch
+from permlab.reduction.signals.backlog import Backlog
+from permlab.reduction.signals.clock import Clock
+from permlab.reduction.stages import stage as stages
+from permlab.reduction.steady.log import Log
+from permlab.reduction.steady.trace import Sketch
 from permlab.results import Flag, Progress, Result, Stage, Trace
 from permlab.sheet import Sheet
 

@@ -2,8 +2,8 @@
 
 from pydantic import Field, model_validator
 
-from permlab.infiltration import Mean, infiltration_rate
 from permlab.schema import Conductivity, Length, Positive, Table
+from permlab.soils.infiltration import Mean, infiltration_rate
 
 
 class ProfileLayer(Table):

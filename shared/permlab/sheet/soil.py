@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from permlab.errors import InputError
-from permlab.grain.grading import from_masses, from_passing, sieve_size_mm
-from permlab.grain.records import Grading
-from permlab.grain.soil import Shape, Soil, graded_soil
 from permlab.schema import Conductivity, Mass, Positive, Table, in_units
+from permlab.soils.grain.grading import from_masses, from_passing, sieve_size_mm
+from permlab.soils.grain.records import Grading
+from permlab.soils.grain.soil import Shape, Soil, graded_soil
 
 Outcome = Literal["pass", "fail", "too close to call"]
 SizeMm = Annotated[float, BeforeValidator(sieve_size_mm, json_schema_input_type=str)]

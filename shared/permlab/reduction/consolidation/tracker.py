@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from permlab.readings import Floats, Readings
-from permlab.reduction.consolidation.stage import as_stage, objection_to
 from permlab.reduction.consolidation.step import ELAPSED, SETTLEMENT, STRESS, LoadStep, T, bin_of
 from permlab.reduction.consolidation.verdict import LEAST_MOVEMENT, OVER_AT, Verdict, direction, flattening, judge
+from permlab.reduction.points.load_step import as_stage, objection_to
 from permlab.results import Progress, Stage
 from permlab.sheet import Sheet
 

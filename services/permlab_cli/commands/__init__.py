@@ -1,0 +1,1 @@
+"""A module for each command. It reads its options, calls the library or a service, and prints."""

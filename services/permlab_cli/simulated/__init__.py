@@ -1,0 +1,1 @@
+"""Labs with no hardware: the demo, simulated rigs and simulated instruments."""

@@ -1,0 +1,1 @@
+"""What an operator can do, checked and then sent to the recorder."""

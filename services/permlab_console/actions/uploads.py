@@ -1,0 +1,74 @@
+"""A recorded file becomes a test in the archive, as if a rig had sent it."""
+
+import asyncio
+import re
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from permlab.errors import InputError
+from permlab.files import RecordedTest, open_test
+from permlab.messages.actions import Note, Start, Stop
+from permlab.messages.readings import EARLIEST, encode_readings
+from permlab.messages.topics import DESK
+from permlab.offline import require_channels
+from permlab.readings import Readings
+from permlab_console.actions.operations import signed
+from permlab_console.history import Entry
+from permlab_console.lab import Lab
+from permlab_console.problems import Unavailable
+from permlab_console.words import count
+
+
+class _Survey(NamedTuple):
+    rows: int
+    first_t: float
+    last_t: float
+    sha256: str | None
+
+
+def _survey(test: RecordedTest) -> _Survey:
+    """Reads the whole file before any of it is sent, so that a fault near its end leaves no half a test."""
+    require_channels(test, test.channels)
+    rows, first, last, seen = 0, float("inf"), float("-inf"), set[str]()
+    for batch in filter(len, test.batches()):
+        rows, first, last = rows + len(batch), min(first, float(batch.t.min())), max(last, float(batch.t.max()))
+        seen.update(batch.values)
+    require_channels(test, seen)
+    if last - first > time.time() - EARLIEST:
+        raise InputError(f"{test.data_name}: its times span more than 25 years; check the unit of its time column")
+    return _Survey(rows, first, last, test.sha256())
+
+
+def source(log: list[Entry]) -> tuple[str, str] | None:
+    """An upload's file name and SHA-256, from the note that follows its start."""
+    found = re.match(r"uploaded (.+): [\d,]+ rows?, SHA-256 ([0-9a-f]{64})", log[1].text) if len(log) > 1 else None
+    return (found[1], found[2]) if found else None
+
+
+async def upload(lab: Lab, document: dict[str, Any], path: Path, name: str, operator: str) -> str:
+    """Returns the test's id once it is stored and stopped. The sheet's `test.data` is never followed."""
+    test = await asyncio.to_thread(open_test, document, path, data_name=name)
+    survey = await asyncio.to_thread(_survey, test)
+    if not lab.alive("recorder"):
+        raise Unavailable("the recorder is not running; start it, and upload the file again")
+    id, topic, shift = test.sheet.test.id, lab.topics.readings(DESK), time.time() - survey.last_t
+    start = Start(sheet=test.document, started=survey.first_t + shift, recorded=True)
+    await lab.act(signed(start, operator, DESK, id), patient=True)
+    text = "; ".join([f"uploaded {name}: {count(survey.rows, 'row')}, SHA-256 {survey.sha256}", *test.notes])
+    await lab.act(signed(Note(text=text), operator, DESK, id), patient=True)
+    batches = test.batches()
+
+    def next_bodies() -> list[dict[str, Any]] | None:
+        batch = next(batches, None)
+        return None if batch is None else [*encode_readings(Readings(batch.t + shift, batch.values, batch.table), id)]
+
+    while (bodies := await asyncio.to_thread(next_bodies)) is not None:
+        for body in bodies:
+            lab.outbox.send(topic, body)
+            await asyncio.sleep(0)
+        await lab.outbox.stored(topic, but=20)
+    await lab.outbox.stored(topic)
+    await lab.act(signed(Stop(), operator, DESK, id))
+    await lab.reduced(id)
+    return id

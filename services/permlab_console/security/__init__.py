@@ -1,0 +1,1 @@
+"""Who may read and act, and the checks that every request passes."""

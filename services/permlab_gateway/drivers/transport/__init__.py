@@ -1,0 +1,1 @@
+"""Bytes and lines from serial ports, sockets and growing files."""

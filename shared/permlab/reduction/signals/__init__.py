@@ -1,0 +1,1 @@
+"""Raw readings become clean channels: clocks, ranges, spikes, running sums and steps."""

@@ -1,0 +1,1 @@
+"""Finds plateaus and falling-head runs in a log, and tests whether k holds in each."""

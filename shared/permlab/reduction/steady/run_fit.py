@@ -1,0 +1,122 @@
+"""Fits one falling-head run: ln(head) against time, by regression."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from permlab.methods.darcy import storage_area, to_reference
+from permlab.readings import Floats
+from permlab.reduction.points.finding import Measurement
+from permlab.reduction.signals.gauges import Gauges
+from permlab.reduction.steady.trend import Trend, fit_trend
+from permlab.reduction.steady.window import BLOCKS, LEAST_BLOCKS
+
+_SKIPS = (0.0, 0.15, 0.5)  # shares of a run's start that may be left out, while the flow takes up the new head
+
+
+@dataclass(frozen=True, slots=True)
+class Fit:
+    """`trend` is relative to k, with its drifts taken over half the run."""
+
+    measured: Measurement
+    trend: Trend
+    age_s: float
+    misfit: float  # of ln(head) to its line, as a root mean square
+    blocks: tuple[Floats, Floats]  # times, and conductances at the reference temperature
+
+
+def falling_part(t: Floats, head: Floats, noise: float) -> slice:
+    """Leaves out the end of the refill, and any wait with the valve shut before or after the fall."""
+    top = int(head.argmax())
+    first = top if head[top] - head[0] > 3 * noise else 0
+    fall = float(head[top] - head[first:].min())
+    margin = max(4 * noise, 0.01 * fall)
+    if fall <= 6 * margin:
+        return slice(first, len(t))
+    left = int(np.flatnonzero(head >= head[top] - margin)[-1])
+    reached = first + int((head[first:] <= head[top] - fall + margin).argmax())
+    if reached <= left or head[left] <= head[reached]:
+        return slice(first, len(t))
+    # The time that the run takes, at its own pace, to fall by a share of the head.
+    pace = (t[reached] - t[left]) / math.log(head[left] / head[reached])
+    held_first = t[left] - t[first] > 1.5 * pace * margin / head[left]
+    held_last = t[-1] - t[reached] > 2.5 * pace * margin / head[reached]
+    return slice(left + 1 if held_first else first, reached if held_last else len(t))
+
+
+def fits(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], passed_m3: float) -> Iterator[Fit]:
+    """The whole run's fit, and then those of its later parts. Nothing if the head does not fall."""
+    if len(t) <= LEAST_BLOCKS or t[-1] <= t[0]:
+        return
+    sheet, fallen = gauges.sheet, np.log(head[0] / head)
+    celsius = gauges.temperature_at((t[1:] + t[:-1]) / 2)
+    # Time as water at the reference temperature would have taken it.
+    clock = np.concatenate([[0.0], (np.diff(t) / to_reference(sheet, celsius)).cumsum()])
+    if gaps:
+        clock = _bridge(clock, fallen, t.searchsorted(gaps))
+    age_s, area = float(clock[-1]), storage_area(sheet)
+    for skip in _SKIPS:
+        first = int(clock.searchsorted(skip * age_s))
+        x, y = clock[first:], fallen[first:]
+        if len(x) <= LEAST_BLOCKS or x[-1] <= x[0]:
+            return
+        centred = x - x.mean()
+        rate = float((centred * y).sum() / (centred * centred).sum())
+        times, rates = _block_rates(t[first:], x, y)
+        if rate <= 0 or y[-1] <= y[0] or len(rates) < LEAST_BLOCKS:
+            return
+        trend = fit_trend(rates / rate, increments=True).scaled(1.0, age_s / 2 / float(x[-1] - x[0]))
+        start, end = float(head[first]), float(head[-1])
+        mean_head = (start - end) / math.log(start / end)
+        measured = Measurement(
+            start_s=float(t[first]),
+            end_s=float(t[-1]),
+            head_m=mean_head,
+            conductance_ref=area * rate,
+            around=gauges.surroundings(float(t[first]), float(t[-1])),
+            scatter=math.hypot(trend.level_width, trend.level - 1),
+            drift=trend.drift,
+            drift_bound=trend.bound,
+            fall=(start, end),
+            passed_m3=passed_m3 + area * float(head[0] - end),
+            read=gauges.head_sizes(mean_head),
+        )
+        yield Fit(measured, trend, age_s, float((y - rate * centred).std()), (times, area * rates))
+
+
+def _block_rates(t: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Slopes between the means of successive blocks."""
+    if len(x) > 8 * BLOCKS:
+        steps = np.diff(x)
+        cover = np.concatenate([[0.0], np.minimum(steps, 10 * np.median(steps[steps > 0])).cumsum()])
+        edges = np.unique(cover.searchsorted(np.arange(BLOCKS + 1) * (cover[-1] / (BLOCKS + 1))))
+    else:  # blocks of a few readings must be of one size, or their errors no longer cancel
+        size = len(x) // (2 * BLOCKS) + 1
+        t, x, y = (values[len(values) % size :] for values in (t, x, y))
+        edges = np.arange(0, len(x), size)
+    means = np.add.reduceat(np.array([t, x, y]), edges, axis=1) / np.diff(edges, append=len(x))
+    _, took, fell = np.diff(means)
+    return means[0, 1:][took > 0], fell[took > 0] / took[took > 0]
+
+
+def _bridge(clock: Floats, fallen: Floats, rows: NDArray[np.intp]) -> Floats:
+    """Shortens or stretches each gap over which the head did not keep its pace, as when the clock stepped."""
+    rows = np.unique(rows[(rows > 0) & (rows < len(clock))])
+    edges = np.concatenate([[0], rows])
+    counts = np.diff(edges, append=len(clock))
+    x, y = (values - np.repeat(np.add.reduceat(values, edges) / counts, counts) for values in (clock, fallen))
+    spread = float((x * x).sum())
+    if not len(rows) or spread <= 0 or (rate := float((x * y).sum()) / spread) <= 0:
+        return clock
+    noise = float(np.sqrt(np.mean((y - rate * x) ** 2)))
+    took, fell = clock[rows] - clock[rows - 1], fallen[rows] - fallen[rows - 1]
+    doubt = 5 * noise * (1.5 + took / math.sqrt(spread))
+    shifts = np.zeros(len(clock))
+    shifts[rows] = np.where(
+        np.abs(fell - rate * took) > doubt + 0.01 * rate * took, np.maximum(fell, 0) / rate - took, 0
+    )
+    bridged: Floats = clock + shifts.cumsum()
+    return bridged

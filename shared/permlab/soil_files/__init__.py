@@ -1,7 +1,0 @@
-"""Readers of the tables about soils: results to fit, soils to predict, sieve analyses and layered profiles."""
-
-from permlab.soil_files.gradings import read_gradings
-from permlab.soil_files.results import read_results
-from permlab.soil_files.soils import read_layers, read_measured, read_soils
-
-__all__ = ["read_gradings", "read_layers", "read_measured", "read_results", "read_soils"]
