@@ -16,7 +16,7 @@ from permlab.display import DisplayUnit, format_k, in_unit
 from permlab.errors import InputError
 from permlab.soils.fits.forms import packing
 from permlab.soils.fits.questions import chosen_model
-from permlab.soils.fits.records import Answer, Limit, Measurement, ModelName
+from permlab.soils.fits.records import Answer, Limit, MeasuredK, ModelName
 from permlab.soils.grain.predict import LAB, SoilPrediction
 from permlab.soils.grain.records import Bias, Grading
 from permlab.soils.infiltration import Layer
@@ -81,9 +81,7 @@ def _draw_fits(
     def x(void_ratios: list[float]) -> list[float]:
         return [packing(e) for e in void_ratios] if against_packing else void_ratios
 
-    def mark(
-        points: list[Measurement], label: str, style: str, colour: str, size: float = 5, fill: bool = True
-    ) -> None:
+    def mark(points: list[MeasuredK], label: str, style: str, colour: str, size: float = 5, fill: bool = True) -> None:
         if pairs := [(m.void_ratio, m.k_m_s * scale) for m in points if m.void_ratio and m.k_m_s]:
             xs, ys = x([e for e, _ in pairs]), [k for _, k in pairs]
             axes.plot(xs, ys, style, color=colour, ms=size, mfc=colour if fill else "none", label=label, zorder=3)

@@ -4,7 +4,7 @@ import asyncio
 from datetime import UTC, datetime
 
 from permlab.messages.topics import DESK
-from permlab.reports import Format, LoggedAction, Report, render
+from permlab.reports import Format, Report, ReportedAction, render
 from permlab_console import history
 from permlab_console.actions import uploads
 from permlab_console.lab import Lab
@@ -27,7 +27,7 @@ def _report(lab: Lab, id: str) -> Report:
         sheet=test.sheet,
         result=stored.result,
         trace=stored.trace,
-        actions=[LoggedAction(_local(entry.at), entry.operator, entry.text) for entry in log],
+        actions=[ReportedAction(_local(entry.at), entry.operator, entry.text) for entry in log],
         started=(stated and stated.astimezone()) if uploaded else _local(test.started),
         unit=lab.unit,
         specification=lab.specification(test),

@@ -12,7 +12,7 @@ from permlab.messages.actions import Correct, Note, Specify, Start
 from permlab_console.words import label
 
 
-class Entry(BaseModel):
+class LogEntry(BaseModel):
     at: float = Field(description="Unix seconds")
     operator: str
     rig: str | None
@@ -69,21 +69,21 @@ def _words(action: Action, sheet: Mapping[str, Any] | None) -> str:
     return "stopped the test"
 
 
-def _entries(logged: list[LoggedAction]) -> Iterator[Entry]:
+def _entries(logged: list[LoggedAction]) -> Iterator[LogEntry]:
     sheets: dict[str | None, Mapping[str, Any]] = {}
     for message, refused in logged:
         action = message.action
         about = message.model_dump(include={"at", "operator", "rig", "test"})
-        yield Entry(**about, kind=action.kind, text=_words(action, sheets.get(message.test)), refused=refused)
+        yield LogEntry(**about, kind=action.kind, text=_words(action, sheets.get(message.test)), refused=refused)
         if isinstance(action, Start | Correct) and not refused:
             sheets[message.test] = action.sheet
 
 
-def of_test(archive: Archive, test: str) -> list[Entry]:
+def of_test(archive: Archive, test: str) -> list[LogEntry]:
     """What was done to a test, oldest first."""
     return [entry for entry in _entries(archive.actions(test)) if not entry.refused]
 
 
-def of_lab(archive: Archive, last: int) -> list[Entry]:
+def of_lab(archive: Archive, last: int) -> list[LogEntry]:
     """Newest first, with the attempts that were refused."""
     return list(_entries(archive.actions(last=last)))[::-1]

@@ -20,7 +20,7 @@ _READ_FOR_S = 1.0
 _T, _VALUE, _COUNT, _LOW, _HIGH = range(5)
 
 
-class Channel(BaseModel):
+class ChannelSeries(BaseModel):
     """In SI. Each entry stands for one reading, or for all those in a span of time."""
 
     t_s: list[float]
@@ -31,7 +31,7 @@ class Channel(BaseModel):
 
 class Channels(BaseModel):
     complete: bool = Field(description="False while a long test is still being read; ask again.")
-    channels: dict[str, Channel]
+    channels: dict[str, ChannelSeries]
 
 
 def _thin(buckets: Floats, width_s: float) -> Floats:
@@ -59,7 +59,7 @@ class _Series:
         newest = np.vstack([self.newest, buckets])
         self.newest = newest[np.argsort(newest[:, _T], kind="stable")[-_KEPT:]]
 
-    def between(self, first: float, last: float, origin: float, points: int) -> Channel:
+    def between(self, first: float, last: float, origin: float, points: int) -> ChannelSeries:
         buckets = self.newest if first >= self.newest[0, _T] else self.whole
         t = buckets[:, _T] / buckets[:, _COUNT]
         inside = (t >= first) & (t <= last)
@@ -68,7 +68,7 @@ class _Series:
             buckets = _thin(buckets, (t[-1] - t[0]) / (points - 2))
         t, mean = (buckets[:, :_COUNT] / buckets[:, _COUNT, None]).T
         low, high = buckets[:, _LOW].tolist(), buckets[:, _HIGH].tolist()
-        return Channel(t_s=np.round(t - origin, 3).tolist(), mean=mean.tolist(), low=low, high=high)
+        return ChannelSeries(t_s=np.round(t - origin, 3).tolist(), mean=mean.tolist(), low=low, high=high)
 
 
 class _Followed:

@@ -12,7 +12,7 @@ from permlab.display import format_number
 from permlab.readings import Floats
 from permlab.results import Flag, Interval
 from permlab.soils.fits.forms import packing
-from permlab.soils.fits.records import Measurement
+from permlab.soils.fits.records import MeasuredK
 from permlab.soils.grain.formulas import FORMULAS
 from permlab.soils.grain.lab_model import FORMULA, LabModel
 from permlab.soils.grain.records import Expected
@@ -66,7 +66,7 @@ def expectations(tests: Sequence[Facts], soils: Sequence[Soil | None], model: La
     return found
 
 
-def _kept(test: Facts, provisional: bool) -> list[Measurement]:
+def _kept(test: Facts, provisional: bool) -> list[MeasuredK]:
     return [m for m in test.stages_at(FORMULA_TEMPERATURE_C, provisional=provisional) if m.k_m_s and not m.excluded]
 
 
@@ -87,7 +87,7 @@ def _is_predictable(soil: Soil) -> bool:
     return soil.d_mm.get(10, 0.0) >= finest_mm / 2 and not FORMULAS[FORMULA].outside_range(soil)
 
 
-def _summary(stages: list[Measurement]) -> tuple[float, float, float, float]:
+def _summary(stages: list[MeasuredK]) -> tuple[float, float, float, float]:
     """One test as the means of x = log10 e³/(1+e) and of log10 k, and the sums that give its own slope."""
     pairs = [(math.log10(packing(m.void_ratio)), math.log10(m.k_m_s)) for m in stages if m.void_ratio and m.k_m_s]
     if not pairs:
@@ -117,7 +117,7 @@ def _from_others(summaries: Floats, void_ratios: list[float | None]) -> list[_Gu
     return guesses
 
 
-def _flag(stages: list[Measurement], guesses: list[_Guess]) -> Flag | None:
+def _flag(stages: list[MeasuredK], guesses: list[_Guess]) -> Flag | None:
     pairs = [(m.k_m_s, guess, m.stage) for m, guess in zip(stages, guesses, strict=True) if m.k_m_s]
     worst = max(pairs, key=lambda pair: pair[1].excess(pair[0]), default=None)
     if worst is None or worst[1].excess(worst[0]) <= FAR:

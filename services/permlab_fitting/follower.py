@@ -23,7 +23,7 @@ _RETRAINING_WAIT_S = 0.2  # for each graded material, since retraining changes t
 _MOST_AT_ONCE = 20
 
 
-class Follower:
+class ArchiveFollower:
     """`on_trouble` hears of a test or material that had to be passed over."""
 
     def __init__(self, archive: Archive, on_trouble: Callable[[str], object]) -> None:

@@ -9,7 +9,7 @@ from permlab.archive import Archive
 from permlab.bus.outbox import Outbox
 from permlab.bus.service import Service
 from permlab.settings import Settings
-from permlab_fitting.follower import Follower
+from permlab_fitting.follower import ArchiveFollower
 
 _POLL_S = 0.5
 _REST_PER_WORK = 3  # so that a busy lab gives fitting at most a quarter of a core
@@ -23,7 +23,7 @@ async def run(settings: Settings) -> None:
 
     async def follow() -> None:
         with closing(Archive(settings.archive_path)) as archive:
-            follower = Follower(archive, troubles.append)
+            follower = ArchiveFollower(archive, troubles.append)
             while True:
                 began = time.monotonic()
                 try:
@@ -33,7 +33,7 @@ async def run(settings: Settings) -> None:
                     service.clear("archive-unreadable")
                 except sqlite3.Error as error:
                     service.alarm("archive-unreadable", f"{settings.archive_path} cannot be read ({error})")
-                    follower = Follower(archive, troubles.append)  # the old one takes its unsent reports for sent
+                    follower = ArchiveFollower(archive, troubles.append)  # the old one takes unsent reports for sent
                 while troubles:
                     service.count("passed-over", troubles.pop(0))
                 await asyncio.sleep(min(max(_POLL_S, _REST_PER_WORK * (time.monotonic() - began)), 10))

@@ -11,7 +11,7 @@ from permlab.sheet import Sheet
 from permlab.sheet.profile import Profile
 from permlab.sheet.soil import GradingTable, Specification
 from permlab.soils.fits.questions import VOID_RATIOS
-from permlab.soils.fits.records import Measurement
+from permlab.soils.fits.records import MeasuredK
 
 FORMULA_TEMPERATURE_C = 20.0
 _EXCLUDED = "excluded-from-fit"
@@ -27,11 +27,11 @@ class Facts:
     grading: GradingTable | None
     specification: Specification | None  # here so that a correction to it is seen as a change
     void_ratio: float | None  # of the newest stage, or of the specimen as it was set up
-    stages: tuple[Measurement, ...]
+    stages: tuple[MeasuredK, ...]
     provisional: frozenset[int] = frozenset()  # stages that have a k but are not steady, as when runs disagree
     profile: Profile | None = None
 
-    def stages_at(self, temperature_c: float, *, provisional: bool = False) -> list[Measurement]:
+    def stages_at(self, temperature_c: float, *, provisional: bool = False) -> list[MeasuredK]:
         """The stages with k at another reference temperature. A provisional k is withheld unless asked for."""
         factor = temperature_factor(self.reference_temperature_c, temperature_c)
         return [
@@ -93,9 +93,9 @@ def are_near(a: float | None, b: float | None, tolerance: float) -> bool:
     return a == b or (a is not None and b is not None and abs(a - b) <= tolerance * abs(b))
 
 
-def _measurement(sheet: Sheet, index: int, stage: Stage) -> Measurement:
+def _measurement(sheet: Sheet, index: int, stage: Stage) -> MeasuredK:
     settled = (stage.k_ref_m_s or 0) > 0 and any(point.status == "steady" for point in stage.points)
-    return Measurement(
+    return MeasuredK(
         test=sheet.test.id,
         stage=index,
         method=sheet.test.method,
@@ -111,7 +111,7 @@ def _credible(ratio: float | None) -> float | None:
     return ratio if ratio and VOID_RATIOS[0] <= ratio <= VOID_RATIOS[1] else None
 
 
-def _scaled(stage: Measurement, factor: float) -> Measurement:
+def _scaled(stage: MeasuredK, factor: float) -> MeasuredK:
     if factor == 1 or stage.k_m_s is None:
         return stage
     interval = stage.k_ci95_m_s and (stage.k_ci95_m_s[0] * factor, stage.k_ci95_m_s[1] * factor)

@@ -9,7 +9,7 @@ _LEAST_STALL_S = 1.0
 _BURST_S = 0.25
 
 
-class Backlog:
+class StallFilter:
     """For an instrument that sends by itself. Of what comes just after a silence, only the newest values pass."""
 
     def __init__(self, interval_s: float) -> None:

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from permlab.channels import CHANNELS
 from permlab.errors import InputError
 from permlab.schema import parse
-from permlab.settings.instruments import Channel
+from permlab.settings.instruments import ChannelTable
 from permlab.sheet.sensors import SensorTable, sensor
 from permlab.units import conversion, example_unit, split_quantity
 from permlab_gateway.driver import Fault
@@ -26,7 +26,7 @@ def _check_raw_unit(raw_unit: str, unit: str, name: str) -> None:
 
 
 class Calibration:
-    def __init__(self, name: str, channel: Channel, raw_unit: str | None = None) -> None:
+    def __init__(self, name: str, channel: ChannelTable, raw_unit: str | None = None) -> None:
         """`raw_unit` is the unit that the driver gives its numbers in, if it knows one."""
         kind = CHANNELS[name]
         self._channel = channel

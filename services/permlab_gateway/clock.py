@@ -22,7 +22,7 @@ def _steady_clock() -> Callable[[], float]:
 steady = _steady_clock()
 
 
-class Clock:
+class WallClock:
     """Turns times on the steady clock into Unix seconds."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ from permlab_gateway.wiring import WiredInstrument
 _CLOCKS_DIFFER_S = 120.0
 
 
-class Latest(BaseModel):
+class LatestValue(BaseModel):
     value: float  # SI
     raw: float
 
@@ -28,10 +28,10 @@ class InstrumentStatus(BaseModel):
     rigs: list[str]
     problem: str | None = None
     faults: dict[str, str] = {}
-    values: dict[str, Latest] = {}
+    values: dict[str, LatestValue] = {}
 
 
-class Health:
+class InstrumentMonitor:
     def __init__(self, instrument: WiredInstrument) -> None:
         self.instrument = instrument
         self.status = InstrumentStatus(driver=instrument.table.driver, since=time.time(), rigs=instrument.rigs)
@@ -56,7 +56,7 @@ class Health:
                 numbers[key] = (raw, math.nan if isinstance(value, Fault) else value)
                 if not isinstance(value, Fault):
                     status.faults.pop(key, None)
-                    status.values[key] = Latest(value=value, raw=raw)
+                    status.values[key] = LatestValue(value=value, raw=raw)
         if not status.faults and len(status.values) == len(self._heard):
             self.hint = None
         return numbers

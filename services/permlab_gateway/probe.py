@@ -4,14 +4,14 @@ import time
 
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Sample
-from permlab_gateway.health import Health, InstrumentStatus
+from permlab_gateway.health import InstrumentMonitor, InstrumentStatus
 from permlab_gateway.sampler import Samplers, Trouble
 from permlab_gateway.wiring import WiredInstrument
 
 
 def probe(instruments: list[WiredInstrument], within_s: float) -> dict[str, InstrumentStatus]:
     """Blocks until each channel has given a value or a fault, or its instrument is down. No zero is applied."""
-    healths = {instrument.table.id: Health(instrument) for instrument in instruments}
+    healths = {instrument.table.id: InstrumentMonitor(instrument) for instrument in instruments}
     samplers, deadline = Samplers(instruments), steady() + within_s
     samplers.start()
     try:
@@ -34,6 +34,6 @@ def probe(instruments: list[WiredInstrument], within_s: float) -> dict[str, Inst
     return {name: health.status for name, health in healths.items()}
 
 
-def _settled(health: Health) -> bool:
+def _settled(health: InstrumentMonitor) -> bool:
     status = health.status
     return status.state == "down" or len(status.values) + len(status.faults) == len(health.instrument.channels)

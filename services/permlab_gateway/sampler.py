@@ -10,7 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from permlab.messages.readings import EARLIEST, MAX_AHEAD_S
-from permlab_gateway.backlog import Backlog
+from permlab_gateway.backlog import StallFilter
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Fault, InstrumentError, NoAnswer, PortInUse, Sample
 from permlab_gateway.wiring import WiredInstrument
@@ -117,7 +117,7 @@ class _Sampler:
 
     def _keep_reading(self) -> None:
         driver, stopping = self._driver, self._driver.context.stopping
-        due, backlog = steady(), Backlog(self._table.interval)
+        due, backlog = steady(), StallFilter(self._table.interval)
         while not stopping.is_set():
             try:
                 if driver.timed:

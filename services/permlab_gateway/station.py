@@ -11,9 +11,9 @@ from permlab.messages.actions import ZeroCommand
 from permlab.messages.base import decode
 from permlab.messages.readings import encode_readings
 from permlab.messages.topics import rig_of
-from permlab_gateway.clock import Clock, steady
+from permlab_gateway.clock import WallClock, steady
 from permlab_gateway.driver import Sample
-from permlab_gateway.health import Health
+from permlab_gateway.health import InstrumentMonitor
 from permlab_gateway.rows import RAW, Rows
 from permlab_gateway.sampler import Cursor, Event, Samplers, Trouble
 from permlab_gateway.wiring import WiredInstrument
@@ -46,8 +46,8 @@ class Station:
     def __init__(self, service: Service, instruments: list[WiredInstrument]) -> None:
         self._service = service
         self._samplers = Samplers(instruments)
-        self._health = {one.table.id: Health(one) for one in instruments}
-        self._clock = Clock()
+        self._health = {one.table.id: InstrumentMonitor(one) for one in instruments}
+        self._clock = WallClock()
         self._zeros = Zeros(zeros_path(service.settings, service.name), instruments)
         self._zeroing = Zeroing(self._zeros, instruments)
         self._live = _Streams(service, [one for one in instruments if not one.driver.timed])

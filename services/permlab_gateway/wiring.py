@@ -11,7 +11,7 @@ from permlab.channels import CHANNELS, TABLE_ONLY
 from permlab.errors import InputError, suggest
 from permlab.schema import Table, parse
 from permlab.settings import Rig, Settings
-from permlab.settings.instruments import Channel, Instrument
+from permlab.settings.instruments import ChannelTable, Instrument
 from permlab_gateway.assignment import gateway_rigs
 from permlab_gateway.calibration import Calibration
 from permlab_gateway.driver import Context, Driver
@@ -32,7 +32,7 @@ _LOGGED = [name for name in CHANNELS if name not in TABLE_ONLY]
 class WiredChannel:
     rig: str
     name: str
-    table: Channel
+    table: ChannelTable
     calibration: Calibration
 
 
@@ -96,7 +96,7 @@ def _check_name(rig: Rig, name: str) -> None:
         raise InputError("a simulated rig takes no instruments; remove simulate or the channels")
 
 
-def _own_keys(model: type[Table], table: Instrument | Channel) -> Table:
+def _own_keys(model: type[Table], table: Instrument | ChannelTable) -> Table:
     """The driver's share of a table."""
     extra = table.model_extra or {}
     known = [field.alias or name for name, field in model.model_fields.items()]

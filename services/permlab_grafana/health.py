@@ -4,17 +4,17 @@ from grafana_foundation_sdk.builders import dashboard, timeseries
 
 from permlab_grafana import panels
 from permlab_grafana.layout import Row, page
-from permlab_grafana.panels import COUNT, Column
+from permlab_grafana.panels import COUNT, TableColumn
 from permlab_grafana.queries import chosen, newest, over_time
 from permlab_grafana.wall import service_tiles
 
 _LAB = chosen("lab")
 _SERVICES = [
-    Column("State", '"alive"', {**panels.badge(panels.SERVICE_STATES), "custom.width": 100}),
-    Column("Waiting", '"waiting"', {**COUNT, "custom.width": 100}),
-    Column("Bad messages", '"bad_messages"', {**COUNT, "custom.width": 130}),
-    Column("Alarms", '"alarms"', {**COUNT, "custom.width": 100}),
-    Column("What is wrong", '"alarm_text"', {"custom.minWidth": 600}),
+    TableColumn("State", '"alive"', {**panels.badge(panels.SERVICE_STATES), "custom.width": 100}),
+    TableColumn("Waiting", '"waiting"', {**COUNT, "custom.width": 100}),
+    TableColumn("Bad messages", '"bad_messages"', {**COUNT, "custom.width": 130}),
+    TableColumn("Alarms", '"alarms"', {**COUNT, "custom.width": 100}),
+    TableColumn("What is wrong", '"alarm_text"', {"custom.minWidth": 600}),
 ]
 
 

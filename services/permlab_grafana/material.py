@@ -9,23 +9,23 @@ from grafana_foundation_sdk.builders import dashboard, table, xychart
 
 from permlab_grafana import panels
 from permlab_grafana.layout import Row, page, tag_values, variable, without_time_picker
-from permlab_grafana.panels import COUNT, LINE, RATIO, SCIENTIFIC, YES_OR_NO, Column, Style, coloured, dashed
+from permlab_grafana.panels import COUNT, LINE, RATIO, SCIENTIFIC, YES_OR_NO, Style, TableColumn, coloured, dashed
 from permlab_grafana.queries import chosen, select
 
 _MATERIAL = chosen("lab", "material")
 _COLOURS = {"water": "blue", "air": "orange"}
 _DENSITY: Style = {"unit": "suffix: kg/m³", "decimals": 0}
 
-Curve = tuple[Column, str]
+Curve = tuple[TableColumn, str]
 
 
-def _curve(x: Column, y: Column, measurement: str, *conditions: str) -> Curve:
+def _curve(x: TableColumn, y: TableColumn, measurement: str, *conditions: str) -> Curve:
     return y, select(panels.expressions([x, y]), measurement, _MATERIAL, *conditions, f"{y.expression} > 0")
 
 
-def _measured(x: Column) -> list[Curve]:
+def _measured(x: TableColumn) -> list[Curve]:
     def points(name: str, style: Style, *conditions: str) -> Curve:
-        return _curve(x, Column(name, '"k_m_s"', style), "fit_point", *conditions)
+        return _curve(x, TableColumn(name, '"k_m_s"', style), "fit_point", *conditions)
 
     hollow = {"custom.fillOpacity": 0, "custom.pointStrokeWidth": 2}
     kept = '"excluded" = 0'
@@ -39,13 +39,13 @@ def _measured(x: Column) -> list[Curve]:
     ]
 
 
-def _fitted(x: Column, permeant: str, name: str, field: str, style: Style) -> Curve:
-    y = Column(f"{name} ({permeant})", f'"{field}"', {**style, **LINE})
+def _fitted(x: TableColumn, permeant: str, name: str, field: str, style: Style) -> Curve:
+    y = TableColumn(f"{name} ({permeant})", f'"{field}"', {**style, **LINE})
     return _curve(x, y, "fit_curve", f"\"permeant\" = '{permeant}'", '"extrapolated" = 0')
 
 
 def _kozeny_carman() -> xychart.Panel:
-    x = Column("e³/(1+e)", '"x"')
+    x = TableColumn("e³/(1+e)", '"x"')
     curves = _measured(x)
     for permeant, colour in _COLOURS.items():
         curves.append(_fitted(x, permeant, "Line", "fitted_k_m_s", coloured(colour)))
@@ -59,7 +59,7 @@ def _kozeny_carman() -> xychart.Panel:
 
 
 def _best_model() -> xychart.Panel:
-    x = Column("Void ratio", '"void_ratio"')
+    x = TableColumn("Void ratio", '"void_ratio"')
     curves = _measured(x)
     for permeant, colour in _COLOURS.items():
         curves.append(_fitted(x, permeant, "Model", "best_k_m_s", coloured(colour)))
@@ -74,124 +74,124 @@ def _best_model() -> xychart.Panel:
 
 
 def _grading() -> xychart.Panel:
-    x = Column("Size (mm)", '"size_mm"', panels.LOGARITHMIC)
-    y = Column("Passing", '"passing_percent"', {**coloured("green"), "custom.show": "points+lines"})
+    x = TableColumn("Size (mm)", '"size_mm"', panels.LOGARITHMIC)
+    y = TableColumn("Passing", '"passing_percent"', {**coloured("green"), "custom.show": "points+lines"})
     curves = [(y, select(panels.expressions([x, y]), "grading", _MATERIAL))]
     return panels.scatter("Grading", x, "Passing", {"unit": "percent", "min": 0, "max": 100}, curves)
 
 
-def _table(title: str, measurement: str, columns: Sequence[Column], sort: str | None = None) -> table.Panel:
+def _table(title: str, measurement: str, columns: Sequence[TableColumn], sort: str | None = None) -> table.Panel:
     return panels.listing(title, select(panels.expressions(columns), measurement, _MATERIAL), columns, sort=sort)
 
 
-def _k(name: str, field: str) -> Column:
-    return Column(name, f'"{field}"', SCIENTIFIC)
+def _k(name: str, field: str) -> TableColumn:
+    return TableColumn(name, f'"{field}"', SCIENTIFIC)
 
 
 _MODELS = [
-    Column("Permeant", '"permeant"'),
-    Column("Model", '"model"', {"custom.minWidth": 130}),
-    Column("Equation", '"equation"', {"custom.minWidth": 280}),
-    Column("n", '"n"', COUNT),
-    Column("r", '"r"', {"decimals": 4}),
-    Column("F", '"f"', {"decimals": 1}),
-    Column("F critical", '"f_critical"', {"decimals": 1}),
-    Column("Leave-one-out error (log10)", '"loo_rmse_log10"', {**RATIO, "custom.minWidth": 200}),
-    Column("Best", '"best"', YES_OR_NO),
+    TableColumn("Permeant", '"permeant"'),
+    TableColumn("Model", '"model"', {"custom.minWidth": 130}),
+    TableColumn("Equation", '"equation"', {"custom.minWidth": 280}),
+    TableColumn("n", '"n"', COUNT),
+    TableColumn("r", '"r"', {"decimals": 4}),
+    TableColumn("F", '"f"', {"decimals": 1}),
+    TableColumn("F critical", '"f_critical"', {"decimals": 1}),
+    TableColumn("Leave-one-out error (log10)", '"loo_rmse_log10"', {**RATIO, "custom.minWidth": 200}),
+    TableColumn("Best", '"best"', YES_OR_NO),
 ]
 _STAGES = [
-    Column("Test", '"test"', {"custom.minWidth": 160}),
-    Column("Stage", '"stage"'),
-    Column("Method", '"method"', {"custom.minWidth": 120}),
-    Column("Void ratio", '"void_ratio"', RATIO),
+    TableColumn("Test", '"test"', {"custom.minWidth": 160}),
+    TableColumn("Stage", '"stage"'),
+    TableColumn("Method", '"method"', {"custom.minWidth": 120}),
+    TableColumn("Void ratio", '"void_ratio"', RATIO),
     _k("k (m/s)", "k_m_s"),
-    Column("Suspect", '"suspect"', YES_OR_NO),
-    Column("Excluded", '"excluded"', YES_OR_NO),
-    Column("Why suspect", '"why"', {"custom.minWidth": 620}),
+    TableColumn("Suspect", '"suspect"', YES_OR_NO),
+    TableColumn("Excluded", '"excluded"', YES_OR_NO),
+    TableColumn("Why suspect", '"why"', {"custom.minWidth": 620}),
 ]
 _VERDICTS = [
-    Column("Permeant", '"permeant"', {"custom.width": 100}),
-    Column("Points", '"n"', {**COUNT, "custom.width": 80}),
-    Column("Verdict", '"verdict"'),
+    TableColumn("Permeant", '"permeant"', {"custom.width": 100}),
+    TableColumn("Points", '"n"', {**COUNT, "custom.width": 80}),
+    TableColumn("Verdict", '"verdict"'),
 ]
 _DENSITIES = [
-    Column("Permeant", '"permeant"'),
-    Column("Void ratio", '"void_ratio"', RATIO),
-    Column("Dry density", '"dry_density_kg_m3"', _DENSITY),
+    TableColumn("Permeant", '"permeant"'),
+    TableColumn("Void ratio", '"void_ratio"', RATIO),
+    TableColumn("Dry density", '"dry_density_kg_m3"', _DENSITY),
     _k("k (m/s)", "best_k_m_s"),
     _k("95% low", "best_pi95_low_m_s"),
     _k("95% high", "best_pi95_high_m_s"),
-    Column("Model", '"best_model"', {"custom.minWidth": 130}),
-    Column("Extrapolated", '"extrapolated"', YES_OR_NO),
+    TableColumn("Model", '"best_model"', {"custom.minWidth": 130}),
+    TableColumn("Extrapolated", '"extrapolated"', YES_OR_NO),
 ]
 _LIMITS = [
-    Column("k must be", '"kind"'),
+    TableColumn("k must be", '"kind"'),
     _k("k (m/s)", "k_m_s"),
-    Column("Void ratio", '"void_ratio"', RATIO),
-    Column("Dry density", '"dry_density_kg_m3"', _DENSITY),
-    Column("With a margin", '"safe_dry_density_kg_m3"', _DENSITY),
-    Column("Extrapolated", '"extrapolated"', YES_OR_NO),
-    Column("Note", '"message"', {"custom.minWidth": 500}),
+    TableColumn("Void ratio", '"void_ratio"', RATIO),
+    TableColumn("Dry density", '"dry_density_kg_m3"', _DENSITY),
+    TableColumn("With a margin", '"safe_dry_density_kg_m3"', _DENSITY),
+    TableColumn("Extrapolated", '"extrapolated"', YES_OR_NO),
+    TableColumn("Note", '"message"', {"custom.minWidth": 500}),
 ]
 _AIR_AND_WATER = [_k(f"R{number} (m/s)", f"r{number}_m_s") for number in (1, 2, 3)]
 _METHODS = [
-    Column("Method", '"method"'),
-    Column("At void ratio", '"void_ratio"', RATIO),
+    TableColumn("Method", '"method"'),
+    TableColumn("At void ratio", '"void_ratio"', RATIO),
     _k("k (m/s)", "k_m_s"),
-    Column("Ratio", '"ratio"', {"decimals": 2}),
-    Column("Extrapolated", '"extrapolated"', YES_OR_NO),
+    TableColumn("Ratio", '"ratio"', {"decimals": 2}),
+    TableColumn("Extrapolated", '"extrapolated"', YES_OR_NO),
 ]
 _PREDICTIONS = [
-    Column("Formula", '"method"', {"custom.minWidth": 160}),
+    TableColumn("Formula", '"method"', {"custom.minWidth": 160}),
     _k("Predicted (m/s)", "k_m_s"),
     _k("90% low", "pi90_low_m_s"),
     _k("90% high", "pi90_high_m_s"),
     _k("Measured (m/s)", "measured_k_m_s"),
     _k("Design (m/s)", "design_k_m_s"),
-    Column("Outside its range", '"outside_range"', YES_OR_NO),
-    Column("Mean bias", '"bias_mean"', {"decimals": 2}),
-    Column("Bias COV", '"bias_cov"', {"decimals": 2}),
-    Column("Soils measured", '"bias_n"', COUNT),
-    Column("Remark", '"remark"', {"custom.minWidth": 420}),
+    TableColumn("Outside its range", '"outside_range"', YES_OR_NO),
+    TableColumn("Mean bias", '"bias_mean"', {"decimals": 2}),
+    TableColumn("Bias COV", '"bias_cov"', {"decimals": 2}),
+    TableColumn("Soils measured", '"bias_n"', COUNT),
+    TableColumn("Remark", '"remark"', {"custom.minWidth": 420}),
 ]
 _FIGURES = [
-    *(Column(f"d{percent} (mm)", f'"d{percent}_mm"', {"decimals": 4}) for percent in (10, 30, 50, 60, 90)),
-    Column("Cu", '"cu"', {"decimals": 2}),
-    Column("Cc", '"cc"', {"decimals": 2}),
-    Column("Fines", '"fines_percent"', {"unit": "percent", "decimals": 1}),
-    Column("Fineness modulus", '"fineness_modulus"', {"decimals": 2, "custom.minWidth": 140}),
-    Column("I0 (mm)", '"i0_mm"', {"decimals": 4}),
-    Column("Notes", '"notes"', {"custom.minWidth": 600}),
+    *(TableColumn(f"d{percent} (mm)", f'"d{percent}_mm"', {"decimals": 4}) for percent in (10, 30, 50, 60, 90)),
+    TableColumn("Cu", '"cu"', {"decimals": 2}),
+    TableColumn("Cc", '"cc"', {"decimals": 2}),
+    TableColumn("Fines", '"fines_percent"', {"unit": "percent", "decimals": 1}),
+    TableColumn("Fineness modulus", '"fineness_modulus"', {"decimals": 2, "custom.minWidth": 140}),
+    TableColumn("I0 (mm)", '"i0_mm"', {"decimals": 4}),
+    TableColumn("Notes", '"notes"', {"custom.minWidth": 600}),
 ]
 _LAB_MODEL = [
-    Column("Soils measured", '"n"', COUNT),
-    Column("Corrects", '"formula"'),
-    Column("Using", '"inputs"', {"custom.minWidth": 400}),
-    Column("Cross-validated error (log10)", '"cv_rmse_log10"', RATIO),
-    Column("The formula's error (log10)", '"formula_rmse_log10"', RATIO),
+    TableColumn("Soils measured", '"n"', COUNT),
+    TableColumn("Corrects", '"formula"'),
+    TableColumn("Using", '"inputs"', {"custom.minWidth": 400}),
+    TableColumn("Cross-validated error (log10)", '"cv_rmse_log10"', RATIO),
+    TableColumn("The formula's error (log10)", '"formula_rmse_log10"', RATIO),
 ]
 _EXPECTED = [
-    Column("Test", '"test"'),
+    TableColumn("Test", '"test"'),
     _k("Expected (m/s)", "k_m_s"),
     _k("90% low", "pi90_low_m_s"),
     _k("90% high", "pi90_high_m_s"),
-    Column("From", '"source"'),
-    Column("Measured far outside", '"flagged"', YES_OR_NO),
-    Column("Why", '"why"', {"custom.minWidth": 560}),
+    TableColumn("From", '"source"'),
+    TableColumn("Measured far outside", '"flagged"', YES_OR_NO),
+    TableColumn("Why", '"why"', {"custom.minWidth": 560}),
 ]
 _DESIGN = [
     _k("Rate (m/s)", "rate_m_s"),
     _k("Effective k (m/s)", "k_m_s"),
-    Column("Mean", '"mean"'),
-    *(Column(name.title(), f'"{name}"', {"decimals": 3}) for name in ("gradient", "siltation", "aspect")),
+    TableColumn("Mean", '"mean"'),
+    *(TableColumn(name.title(), f'"{name}"', {"decimals": 3}) for name in ("gradient", "siltation", "aspect")),
 ]
 _LAYERS = [
-    Column("Layer", '"layer"'),
-    Column("Name", '"description"', {"custom.minWidth": 160}),
-    Column("Thickness (m)", '"thickness_m"', {"decimals": 2}),
+    TableColumn("Layer", '"layer"'),
+    TableColumn("Name", '"description"', {"custom.minWidth": 160}),
+    TableColumn("Thickness (m)", '"thickness_m"', {"decimals": 2}),
     _k("k (m/s)", "k_m_s"),
-    Column("From", '"source"', {"custom.minWidth": 150}),
-    Column("Head lost", '"head_loss_share"', {"unit": "percentunit", "decimals": 0}),
+    TableColumn("From", '"source"', {"custom.minWidth": 150}),
+    TableColumn("Head lost", '"head_loss_share"', {"unit": "percentunit", "decimals": 0}),
 ]
 
 

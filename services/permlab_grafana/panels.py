@@ -153,20 +153,20 @@ def timeline(title: str, query: Query, mappings: list[ValueMapping]) -> statetim
 
 
 @dataclass(frozen=True)
-class Column:
+class TableColumn:
     name: str
     expression: str
     style: Style = field(default_factory=dict)
 
 
-def expressions(columns: Sequence[Column]) -> dict[str, str]:
+def expressions(columns: Sequence[TableColumn]) -> dict[str, str]:
     return {column.name: column.expression for column in columns}
 
 
 def listing(
     title: str,
     text: str,
-    columns: Sequence[Column],
+    columns: Sequence[TableColumn],
     *,
     per: str | None = None,
     sort: str | None = None,
@@ -201,7 +201,9 @@ LINE: Style = {"custom.show": "lines"}
 LOGARITHMIC: Style = {"custom.scaleDistribution": {"type": "log", "log": 10}}
 
 
-def scatter(title: str, x: Column, y_label: str, y_style: Style, curves: Sequence[tuple[Column, str]]) -> xychart.Panel:
+def scatter(
+    title: str, x: TableColumn, y_label: str, y_style: Style, curves: Sequence[tuple[TableColumn, str]]
+) -> xychart.Panel:
     """Each curve is a column and the query that gives it with `x`.
 
     A query must leave out rows that lack its value, since the panel would draw those at zero.

@@ -7,16 +7,16 @@ from grafana_foundation_sdk.models.dashboard import VariableSort
 from permlab.messages.topics import DESK
 from permlab_grafana import panels
 from permlab_grafana.layout import Row, page, tag_values, variable
-from permlab_grafana.panels import COUNT, RATIO, SCIENTIFIC, Column
+from permlab_grafana.panels import COUNT, RATIO, SCIENTIFIC, TableColumn
 from permlab_grafana.queries import Query, chosen, newest, over_time, select
 
 _RIG = chosen("lab", "rig")
 _TEST = chosen("lab", "rig", "test")
 _STAGE = chosen("lab", "rig", "test", "stage")
 _K = [
-    Column("k (m/s)", '"k_ref_m_s"', SCIENTIFIC),
-    Column("95% low", '"k_ref_ci95_low_m_s"', SCIENTIFIC),
-    Column("95% high", '"k_ref_ci95_high_m_s"', SCIENTIFIC),
+    TableColumn("k (m/s)", '"k_ref_m_s"', SCIENTIFIC),
+    TableColumn("95% low", '"k_ref_ci95_low_m_s"', SCIENTIFIC),
+    TableColumn("95% high", '"k_ref_ci95_high_m_s"', SCIENTIFIC),
 ]
 
 # Each chart's title, Grafana's unit, the factor from SI to it, and its channels.
@@ -41,9 +41,9 @@ def _now(title: str, name: str, expression: str) -> stat.Panel:
 def _present() -> Row:
     state = _now("State", "State", '"state_code"').mappings(panels.RIG_STATES).no_value("not live")
     columns = [
-        Column("Test", '"test"'),
-        Column("Next", '"advice"'),
-        Column("Why", '"reason"', {"custom.minWidth": 350}),
+        TableColumn("Test", '"test"'),
+        TableColumn("Next", '"advice"'),
+        TableColumn("Why", '"reason"', {"custom.minWidth": 350}),
     ]
     advice = panels.listing("Now", newest(panels.expressions(columns), "rig_state", _RIG, "rig"), columns, per="rig")
     return 4, [
@@ -78,10 +78,10 @@ def _k_against_time() -> timeseries.Panel:
 
 
 def _velocity_against_gradient() -> xychart.Panel:
-    x = Column("Hydraulic gradient", '"gradient"', {"custom.axisSoftMin": 0})
+    x = TableColumn("Hydraulic gradient", '"gradient"', {"custom.axisSoftMin": 0})
 
-    def curve(name: str, field: str, condition: str, style: panels.Style) -> tuple[Column, str]:
-        y = Column(name, f'"{field}"', style)
+    def curve(name: str, field: str, condition: str, style: panels.Style) -> tuple[TableColumn, str]:
+        y = TableColumn(name, f'"{field}"', style)
         return y, select(panels.expressions([x, y]), "point", _STAGE, condition, f'"{field}" > 0', '"gradient" > 0')
 
     hollow = {"custom.fillOpacity": 0}
@@ -109,23 +109,23 @@ def _channels() -> list[Row]:
 
 def _stages() -> table.Panel:
     columns = [
-        Column("Stage", '"stage"'),
-        Column("Void ratio", '"void_ratio"', RATIO),
+        TableColumn("Stage", '"stage"'),
+        TableColumn("Void ratio", '"void_ratio"', RATIO),
         *_K,
-        Column("Steady points", '"steady_points"', COUNT),
-        Column("r", '"r"', {"decimals": 4}),
-        Column("Flags", '"flags"', {"custom.minWidth": 200}),
+        TableColumn("Steady points", '"steady_points"', COUNT),
+        TableColumn("r", '"r"', {"decimals": 4}),
+        TableColumn("Flags", '"flags"', {"custom.minWidth": 200}),
     ]
     return panels.listing("Stages of $test", select(panels.expressions(columns), "stage", _TEST), columns)
 
 
 def _points() -> table.Panel:
     columns = [
-        Column("Status", '"status"'),
-        Column("Gradient", '"gradient"', RATIO),
+        TableColumn("Status", '"status"'),
+        TableColumn("Gradient", '"gradient"', RATIO),
         *_K,
-        Column("Temperature", '"temperature_c"', {"unit": "celsius", "decimals": 1}),
-        Column("Flags", '"flags"', {"custom.minWidth": 200}),
+        TableColumn("Temperature", '"temperature_c"', {"unit": "celsius", "decimals": 1}),
+        TableColumn("Flags", '"flags"', {"custom.minWidth": 200}),
     ]
     return panels.listing("Points of stage $stage", select(panels.expressions(columns), "point", _STAGE), columns)
 

@@ -4,19 +4,19 @@ from grafana_foundation_sdk.builders import dashboard, stat
 
 from permlab_grafana import panels
 from permlab_grafana.layout import Row, link, page, without_time_picker
-from permlab_grafana.panels import Column
+from permlab_grafana.panels import TableColumn
 from permlab_grafana.queries import Query, chosen, newest
 
 RIG_NOW = [
-    Column("State", '"state_code"', {**panels.badge(panels.RIG_STATES), "custom.width": 100}),
-    Column("Test", '"test"'),
-    Column("Material", '"material"'),
-    Column("k (m/s)", '"k_ref_m_s"', {**panels.SCIENTIFIC, "custom.width": 100}),
-    Column("95% low", '"k_ref_ci95_low_m_s"', {**panels.SCIENTIFIC, "custom.width": 100}),
-    Column("95% high", '"k_ref_ci95_high_m_s"', {**panels.SCIENTIFIC, "custom.width": 100}),
-    Column("Steady in", '"steady_in_s"', {**panels.DURATION, "custom.width": 100}),
-    Column("Next", '"advice"'),
-    Column("Why", '"reason"', {"custom.minWidth": 400}),
+    TableColumn("State", '"state_code"', {**panels.badge(panels.RIG_STATES), "custom.width": 100}),
+    TableColumn("Test", '"test"'),
+    TableColumn("Material", '"material"'),
+    TableColumn("k (m/s)", '"k_ref_m_s"', {**panels.SCIENTIFIC, "custom.width": 100}),
+    TableColumn("95% low", '"k_ref_ci95_low_m_s"', {**panels.SCIENTIFIC, "custom.width": 100}),
+    TableColumn("95% high", '"k_ref_ci95_high_m_s"', {**panels.SCIENTIFIC, "custom.width": 100}),
+    TableColumn("Steady in", '"steady_in_s"', {**panels.DURATION, "custom.width": 100}),
+    TableColumn("Next", '"advice"'),
+    TableColumn("Why", '"reason"', {"custom.minWidth": 400}),
 ]
 
 

@@ -26,7 +26,7 @@ _RECORDS: dict[str, type[ActionMessage | ResultMessage | MaterialMessage]] = {
 }
 
 
-class Entry(NamedTuple):
+class QueuedMessage(NamedTuple):
     """An action, result or report. These are stored strictly in order."""
 
     number: Numbered
@@ -44,7 +44,7 @@ class Arrival(NamedTuple):
     topic: str
     at: float
     size: int
-    content: ReceivedBatch | Entry | Heartbeat | Refusal
+    content: ReceivedBatch | QueuedMessage | Heartbeat | Refusal
 
 
 class Intake:
@@ -103,7 +103,7 @@ class Intake:
         if delivery.retained:
             return
         try:
-            entry = Entry(
+            entry = QueuedMessage(
                 decode(Numbered, delivery.payload), decode(_RECORDS[kind_of(delivery.topic)], delivery.payload)
             )
         except BadMessage as error:
@@ -134,7 +134,9 @@ class Intake:
             refusal = Refusal(error.code, str(error), payload, number)
             self._refusals += self._add(delivery.topic, time.time(), len(payload), refusal)
 
-    def _add(self, topic: str, at: float, size: int, content: ReceivedBatch | Entry | Heartbeat | Refusal) -> bool:
+    def _add(
+        self, topic: str, at: float, size: int, content: ReceivedBatch | QueuedMessage | Heartbeat | Refusal
+    ) -> bool:
         if self._bytes > MAX_QUEUED_BYTES:
             self._service.count("queue-full", "the archive is not keeping up; journalled messages will be sent again")
             return False

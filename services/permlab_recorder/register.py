@@ -11,7 +11,7 @@ from permlab.messages.topics import DESK
 from permlab.sheet import parse_sheet
 
 
-class Register:
+class RegisterOfTests:
     """Valid only while every transaction commits; after a rollback, make another."""
 
     def __init__(self, database: sqlite3.Connection) -> None:

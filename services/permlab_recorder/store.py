@@ -16,8 +16,8 @@ from permlab.messages.readings import Batch, ReceivedBatch
 from permlab.messages.state import ResultMessage
 from permlab.messages.topics import rig_of
 from permlab.storage import transaction
-from permlab_recorder.intake import Arrival, Entry, Refusal
-from permlab_recorder.register import Register
+from permlab_recorder.intake import Arrival, QueuedMessage, Refusal
+from permlab_recorder.register import RegisterOfTests
 from permlab_recorder.streams import Stream, Streams
 
 _KEEP_SET_ASIDE = 1000
@@ -38,7 +38,7 @@ class Store:
 
     def _forget(self) -> None:
         self.streams = Streams(self.database)
-        self._register = Register(self.database)
+        self._register = RegisterOfTests(self.database)
         self._tags: dict[tuple[str | None, ...], int] = {}
         self._changed = self.cursor("changed")
         self._rows = self._duplicates = 0
@@ -93,7 +93,7 @@ class Store:
             if stream := self._stream(arrival, content.stream, content.end):
                 settled = stream.inbox.settled
                 self._note_lost(stream, settled, stream.inbox.heartbeat(content.first, content.end))
-        elif isinstance(content, Entry):
+        elif isinstance(content, QueuedMessage):
             if self._take_number(arrival, content.number):
                 self._store_entry(arrival, content)
         elif content.number is None or self._take_number(arrival, content.number):
@@ -124,7 +124,7 @@ class Store:
         inbox.add(number.seq)
         return True
 
-    def _store_entry(self, arrival: Arrival, entry: Entry) -> None:
+    def _store_entry(self, arrival: Arrival, entry: QueuedMessage) -> None:
         message = entry.message
         if isinstance(message, ActionMessage):
             self.streams.save(self._changed)  # a stop notes how far each stream has come

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 
 from permlab.bus import Outbox, Service
-from permlab_reduction.follower import Follower
+from permlab_reduction.follower import ResultFollower
 
 _LIVE_AT_MOST_S = 0.25
 _LIVE_AT_LEAST_S = 2.5
@@ -18,7 +18,7 @@ _MAX_UNSTORED = 20  # results of one rig; each replaces the last, so a long outa
 class Running:
     """A follower, and what was last said of it."""
 
-    follower: Follower
+    follower: ResultFollower
     fed_at: float = 0.0
     live_at: float = 0.0
     result_at: float = 0.0
@@ -33,7 +33,7 @@ class Announcer:
         self._outbox = Outbox(service, [service.topics.results("+")])
         self._spare_from = float("-inf")
 
-    def send_result(self, follower: Follower) -> None:
+    def send_result(self, follower: ResultFollower) -> None:
         self._outbox.send(self._service.topics.results(follower.test.rig), follower.result())
 
     def offer_live(self, running: Running, now: float) -> None:

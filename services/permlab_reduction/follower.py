@@ -29,7 +29,7 @@ class _Stream:
     heard: float = 0.0
 
 
-class Follower:
+class ResultFollower:
     def __init__(self, archive: Archive, test: StoredTest, checkpoint: Checkpoint | None = None) -> None:
         self.test = test
         self._archive = archive

@@ -16,7 +16,7 @@ from permlab.messages.topics import DESK, rig_of
 from permlab.settings import Settings
 from permlab_reduction.announcer import Announcer, Running
 from permlab_reduction.checkpoints import Checkpoints
-from permlab_reduction.follower import Follower
+from permlab_reduction.follower import ResultFollower
 
 CHECKPOINT_ROWS = 4000
 _TICK_S = 0.1
@@ -133,10 +133,10 @@ class Reduction:
                 started, test = time.monotonic(), self._archive.test(name)
                 assert test
                 try:
-                    follower = Follower(self._archive, test, self._checkpoints.load(test))
+                    follower = ResultFollower(self._archive, test, self._checkpoints.load(test))
                     await follower.load()
                     if follower.out_of_order:
-                        follower = Follower(self._archive, test)
+                        follower = ResultFollower(self._archive, test)
                         await follower.load()
                     self._take_over(follower)
                 except Exception:
@@ -144,7 +144,7 @@ class Reduction:
                 rest_s = min(30.0, 2 * (time.monotonic() - started))
         self._loading.discard(name)
 
-    def _take_over(self, follower: Follower) -> None:
+    def _take_over(self, follower: ResultFollower) -> None:
         test = follower.test
         self._service.clear(f"reduction-failed {test.id}")
         if test.stopped is None:

@@ -25,7 +25,7 @@ class Span:
     stage: TrueStage | None = None  # given by the step that opens the stage
 
 
-class Apparatus(Protocol):
+class ApparatusModel(Protocol):
     @property
     def specimen(self) -> Specimen: ...
 

@@ -13,7 +13,7 @@ import numpy as np
 from permlab.errors import InputError, suggest
 from permlab.readings import Floats, Readings
 from permlab_sim.logger import Logger, Sensor
-from permlab_sim.physics import Apparatus, Span
+from permlab_sim.physics import ApparatusModel, Span
 from permlab_sim.truth import SETTLED_READINGS, Plateau, Truth, later_half
 
 
@@ -22,7 +22,7 @@ class SimulatedRig:
 
     def __init__(
         self,
-        apparatus: Apparatus,
+        apparatus: ApparatusModel,
         sensors: Mapping[str, Sensor],
         logger: Logger | None = None,
         seed: int = 0,

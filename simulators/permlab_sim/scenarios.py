@@ -9,7 +9,7 @@ from permlab_sim.air import AirPermeameter
 from permlab_sim.logger import Logger, Sensor
 from permlab_sim.oedometer import Load, Oedometer
 from permlab_sim.permeameter import Leak, Permeameter, Stone, Swelling
-from permlab_sim.physics import Apparatus, Step
+from permlab_sim.physics import ApparatusModel, Step
 from permlab_sim.rig import SimulatedRig
 from permlab_sim.soil import Approach, Drift, Room, Specimen
 from permlab_sim.standpipe import Run, Standpipe
@@ -20,7 +20,7 @@ HOUR, DAY, ML = 3600.0, 86_400.0, 1e-6
 @dataclass(frozen=True)
 class Scenario:
     description: str
-    apparatus: Apparatus
+    apparatus: ApparatusModel
     sensors: Mapping[str, Sensor]
     logger: Logger = field(default_factory=Logger)
     tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

@@ -19,7 +19,7 @@ from permlab.messages.readings import decode_readings
 from permlab.reduction import Reducer
 from permlab.sheet import parse_sheet
 from permlab_reduction.checkpoints import Checkpoints
-from permlab_reduction.follower import Follower
+from permlab_reduction.follower import ResultFollower
 from permlab_sim import scenario
 from support.archive import T0, Filler
 from support.lab import messages
@@ -36,7 +36,7 @@ def recorded(name):
 
 def loaded(filler, checkpoints=None):
     test = filler.archive.test("t1")
-    follower = Follower(filler.archive, test, checkpoints.load(test) if checkpoints else None)
+    follower = ResultFollower(filler.archive, test, checkpoints.load(test) if checkpoints else None)
     asyncio.run(follower.load())
     follower.advance(time.time())
     return follower

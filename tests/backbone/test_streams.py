@@ -10,8 +10,7 @@ import orjson
 import pytest
 
 from permlab.archive import Archive
-from permlab.bus import Outbox, Roster, Service
-from permlab.bus import burst as rush
+from permlab.bus import Outbox, Roster, Service, burst
 from permlab.bus.service import cancel
 from permlab.settings import parse_settings
 from permlab_recorder import intake
@@ -134,8 +133,8 @@ async def test_a_service_stops_at_any_moment_of_connecting(settings):
         assert done, turns
 
 
-async def test_a_rush_is_taken_at_qos_0_and_the_brokers_queue_is_then_restored(tmp_path, monkeypatch):
-    monkeypatch.setattr(rush, "_CALM_PER_S", 10.0)  # so that it is a rush however slow the machine
+async def test_a_burst_is_taken_at_qos_0_and_the_brokers_queue_is_then_restored(tmp_path, monkeypatch):
+    monkeypatch.setattr(burst, "_CALM_PER_S", 10.0)  # so that it is a burst however slow the machine
     with Mosquitto(tmp_path, "allow_anonymous true\nlog_type subscribe") as broker:
         document = {"lab": {"id": "soils"}, "broker": {"url": broker.url}, "rig": [{"id": "p1"}]}
         settings = parse_settings(document, tmp_path)

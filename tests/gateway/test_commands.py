@@ -20,7 +20,7 @@ from permlab_cli.simulated.rehearsal import rehearse
 from permlab_gateway.probe import probe
 from permlab_gateway.wiring import BUILT_IN, wire
 from permlab_sim.instruments.bench import Bench
-from permlab_sim.instruments.modbus import ModbusBus, Register
+from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.wires import TcpWire
 from support.instruments import Dial
 from support.lab import PERMLAB
@@ -140,8 +140,8 @@ temperature = {{ instrument = "inputs", register = 10, type = "float32", unit = 
 
 
 def test_check_gives_a_value_or_the_cure_for_everything(tmp_path, mosquitto, influxdb):
-    registers = [Register(0, Dial(9000), "uint16"), Register(1, Dial(0), "uint16"), Register(2, Dial(900.0))]
-    registers.append(Register(10, Dial(21.37), order="CDAB"))
+    registers = [HeldValue(0, Dial(9000), "uint16"), HeldValue(1, Dial(0), "uint16"), HeldValue(2, Dial(900.0))]
+    registers.append(HeldValue(10, Dial(21.37), order="CDAB"))
     config = tmp_path / "lab.toml"
     with TcpWire(ModbusBus(registers, rtu=False)) as inputs:
         config.write_text(

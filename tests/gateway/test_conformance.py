@@ -14,7 +14,7 @@ from permlab_gateway.clock import steady
 from permlab_gateway.drivers.balance import PRESETS
 from permlab_gateway.wiring import BUILT_IN
 from permlab_sim.instruments.loggers import CsvLogger, MqttDevice
-from permlab_sim.instruments.modbus import ModbusBus, Register
+from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.text import LineDevice, ScpiMeter, balance
 from permlab_sim.instruments.wires import HAS_TERMINALS, SerialWire, TcpWire
 from support.instruments import Dial, Watch, side_by_side, wired
@@ -41,7 +41,7 @@ def device_for(driver, form, grams):
     """The simulated device, the instrument's keys and the channel's."""
     match driver, form:
         case "modbus", _:
-            bus = ModbusBus([Register(10, grams)], rtu=form == "rtu")
+            bus = ModbusBus([HeldValue(10, grams)], rtu=form == "rtu")
             return bus, {"framing": form}, {"register": 10, "type": "float32", "unit": "g"}
         case "lines", "polled":
             return (

@@ -12,7 +12,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from permlab_gateway.drivers.modbus import Frames
 from permlab_gateway.drivers.registers import ModbusSource, plan_blocks
 from permlab_gateway.probe import probe
-from permlab_sim.instruments.modbus import ModbusBus, Register
+from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.wires import TcpWire
 from support.instruments import Dial, Transcript, Watch, side_by_side, wired
 from support.servers import free_port
@@ -50,7 +50,7 @@ WORDS = [
 @pytest.mark.parametrize(("type", "order", "words", "value"), WORDS)
 def test_driver_and_simulator_agree_with_hand_worked_words(type, order, words, value):
     assert ModbusSource(register=0, type=type, order=order).decode([int(word, 16) for word in words.split()]) == value
-    assert b"".join(Register(0, Dial(value), type, order).words().values()) == bytes.fromhex(words)
+    assert b"".join(HeldValue(0, Dial(value), type, order).words().values()) == bytes.fromhex(words)
 
 
 def number(register, type="uint16", **keys):
@@ -139,7 +139,7 @@ def test_a_reply_that_comes_byte_by_byte_is_read(rtu, frame):
 
 def test_a_silent_device_on_a_bus_is_named_and_the_others_are_read():
     def scenario(framing):
-        bus = ModbusBus([Register(0, Dial(float(device)), device=device) for device in (1, 2)], framing == "rtu")
+        bus = ModbusBus([HeldValue(0, Dial(float(device)), device=device) for device in (1, 2)], framing == "rtu")
         channels = {"mass": number(0, "float32"), "head": number(0, "float32", device=2, unit="mm")}
         with TcpWire(bus) as wire, Watch(wired({**QUICK, **wire.keys, "framing": framing}, **channels)) as watch:
             watch.reads("p1/mass", 1)
@@ -155,7 +155,7 @@ def test_a_silent_device_on_a_bus_is_named_and_the_others_are_read():
 
 
 def test_a_device_that_hangs_up_between_polls_is_not_called_down():
-    with TcpWire(ModbusBus([Register(0, Dial(1.0))], rtu=False)) as wire:
+    with TcpWire(ModbusBus([HeldValue(0, Dial(1.0))], rtu=False)) as wire:
         table = {**QUICK, **wire.keys, "timeout": "20 s"}
         with Watch(wired(table, mass=number(0, "float32"))) as watch:
             watch.reads("p1/mass", 1)

@@ -16,7 +16,7 @@ from permlab.errors import InputError
 from permlab.settings import parse_settings
 from permlab_gateway import clock
 from permlab_gateway.service import run
-from permlab_sim.instruments.modbus import ModbusBus, Register
+from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.text import LineDevice, balance
 from permlab_sim.instruments.wires import HAS_TERMINALS, SerialWire, TcpWire
 from support.instruments import Dial, Watch, wired
@@ -93,7 +93,7 @@ def ear(broker, tmp_path):
 async def test_a_hung_instrument_delays_no_other_and_an_open_loop_keeps_only_its_raw_value(ear):
     hung, current = balance("ohaus", Dial(1.0)), Dial(12_000)
     hung.mute = True
-    with TcpWire(hung) as pan, TcpWire(ModbusBus([Register(0, current, "uint16")], rtu=False)) as inputs:
+    with TcpWire(hung) as pan, TcpWire(ModbusBus([HeldValue(0, current, "uint16")], rtu=False)) as inputs:
         instruments = {
             "pan": {"driver": "balance", "preset": "ohaus", "timeout": "1 h", **pan.keys},
             "inputs": {"driver": "modbus", **FAST, **inputs.keys},

@@ -17,7 +17,7 @@ from permlab_cli.lab.checks import check_lab
 from permlab_sim import SimulatedRig
 from permlab_sim.instruments.bench import Bench
 from permlab_sim.instruments.loggers import CsvLogger
-from permlab_sim.instruments.modbus import ModbusBus, Register
+from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.text import LineDevice, balance
 from permlab_sim.instruments.wires import HAS_TERMINALS, SerialWire, TcpWire
 from permlab_sim.logger import Sensor
@@ -89,9 +89,9 @@ def test_instruments_give_the_true_k_through_an_unplug(tmp_path, mosquitto, caps
     p1, p2 = rig("p1", mass=BALANCE), rig("p2", flow=Sensor(relative_noise=0.002))
     valve_open = False
     registers = [
-        Register(0, lambda: 4000 + 40_000 * (ZERO_M + valve_open * p1.value("head")), "uint16"),
-        Register(1, lambda: 100 * p1.value("temperature"), "int16"),
-        Register(2, lambda: p2.value("head"), "float32", "CDAB"),
+        HeldValue(0, lambda: 4000 + 40_000 * (ZERO_M + valve_open * p1.value("head")), "uint16"),
+        HeldValue(1, lambda: 100 * p1.value("temperature"), "int16"),
+        HeldValue(2, lambda: p2.value("head"), "float32", "CDAB"),
     ]
     with ExitStack() as stack:
         inputs, pan, meter, _ = map(

@@ -10,7 +10,7 @@ import pytest
 from permlab import offline
 from permlab.files import open_test
 from permlab.reduction import Reducer
-from permlab.reports import LoggedAction, Report, render
+from permlab.reports import Report, ReportedAction, render
 from permlab.sheet import parse_sheet
 from permlab_sim import SCENARIOS
 
@@ -82,7 +82,7 @@ def named(by_hand):
             project=dict.fromkeys(WORDS, text) | {"description": long, "remarks": long},
             sensors={"head": {"certificate": text}},
         )
-        return replace(made, actions=[LoggedAction(STARTED, text, long * 5)], rig=text, notes=[text])
+        return replace(made, actions=[ReportedAction(STARTED, text, long * 5)], rig=text, notes=[text])
 
     return report
 

@@ -8,7 +8,7 @@ import pypdf
 import pytest
 
 from permlab import __version__
-from permlab.reports import LoggedAction, render
+from permlab.reports import ReportedAction, render
 from permlab.reports.right_to_left import as_drawn
 from permlab.results import Result
 
@@ -19,7 +19,7 @@ def assert_holds(text, *phrases):
 
 def test_a_clients_report_holds_the_result_the_evidence_and_the_record(simulated, pages):
     report, (true_k,) = simulated("flexible-wall")
-    action = LoggedAction(datetime(2026, 3, 4, 9, 30, tzinfo=UTC), "Operator 2", "Corrected the dry mass")
+    action = ReportedAction(datetime(2026, 3, 4, 9, 30, tzinfo=UTC), "Operator 2", "Corrected the dry mass")
     first, *_ = every = pages(replace(report, actions=[action]))
     k, low, high = map(float, re.search(r"(\S+) m/s ±\S+%; 95% interval (\S+) to (\S+) m/s", first).groups())
     assert k == pytest.approx(true_k, rel=0.02)

@@ -7,7 +7,7 @@ import pytest
 
 from permlab.schema import parse
 from permlab.sheet.soil import GradingTable
-from permlab.soils.fits.records import Measurement
+from permlab.soils.fits.records import MeasuredK
 from permlab_fitting.reports import Experience, full_report, training_samples
 from permlab_fitting.summary import Facts
 
@@ -19,7 +19,7 @@ def sizes(d10_mm):
 
 
 def facts(test, k=None, e=2 / 3, grading=None, material="sand", temperature_c=20.0, excluded=False):
-    stages = () if k is None else (Measurement(test=test, void_ratio=e, k_m_s=k, excluded=excluded),)
+    stages = () if k is None else (MeasuredK(test=test, void_ratio=e, k_m_s=k, excluded=excluded),)
     table = parse(GradingTable, grading, "grading") if grading else None
     return Facts(test, material, 0.0, temperature_c, None, table, None, e, stages)
 

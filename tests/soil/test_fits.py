@@ -10,7 +10,7 @@ from permlab.errors import InputError
 from permlab.files.soils import read_results
 from permlab.soils.fits.compare import compare_methods
 from permlab.soils.fits.models import fit_models
-from permlab.soils.fits.records import Measurement
+from permlab.soils.fits.records import MeasuredK
 from permlab.soils.fits.report import material_report
 from permlab.soils.materials import MaterialReport, density_for, k_at
 
@@ -26,7 +26,7 @@ LAWS = {
 
 def report_of(ratios, ks, **fields):
     stages = [
-        Measurement(test="t", stage=i, void_ratio=e, k_m_s=k) for i, (e, k) in enumerate(zip(ratios, ks, strict=True))
+        MeasuredK(test="t", stage=i, void_ratio=e, k_m_s=k) for i, (e, k) in enumerate(zip(ratios, ks, strict=True))
     ]
     return material_report("sand", stages).model_copy(update=fields)
 
@@ -184,9 +184,9 @@ def test_a_question_that_cannot_be_answered_says_why(question, cure):
 
 def test_methods_are_carried_to_the_field_void_ratio():
     law = LAWS["log-linear"]
-    stages = [Measurement(method="consolidation", void_ratio=e, k_m_s=law(e)) for e in (0.7, 0.75, 0.8)]
-    stages += [Measurement(method="falling-head", void_ratio=0.9, k_m_s=2 * law(0.9))]
-    stages += [Measurement(method="borehole", void_ratio=0.6, k_m_s=10 * law(0.6))]
+    stages = [MeasuredK(method="consolidation", void_ratio=e, k_m_s=law(e)) for e in (0.7, 0.75, 0.8)]
+    stages += [MeasuredK(method="falling-head", void_ratio=0.9, k_m_s=2 * law(0.9))]
+    stages += [MeasuredK(method="borehole", void_ratio=0.6, k_m_s=10 * law(0.6))]
     comparison = compare_methods(stages)
     assert comparison.void_ratio == 0.6
     assert comparison.methods[0].k_m_s == pytest.approx(law(0.6))
@@ -208,7 +208,7 @@ STAGE = st.tuples(
 @given(st.lists(STAGE, max_size=14), st.floats(0.01, 100))
 def test_any_stages_give_a_report_with_no_nan_and_no_negative_k(rows, at):
     stages = [
-        Measurement(stage=i, void_ratio=e, k_m_s=k, method=m, permeant="air" if m == "air" else "water", excluded=out)
+        MeasuredK(stage=i, void_ratio=e, k_m_s=k, method=m, permeant="air" if m == "air" else "water", excluded=out)
         for i, (e, k, m, out) in enumerate(rows)
     ]
     report = material_report("any", stages)

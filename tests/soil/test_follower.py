@@ -6,7 +6,7 @@ import pytest
 
 from permlab.messages.state import ResultMessage
 from permlab.results import Point, Progress, Result, Stage, Trace
-from permlab_fitting.follower import REFINEMENT_WAIT_S, Follower
+from permlab_fitting.follower import REFINEMENT_WAIT_S, ArchiveFollower
 from support.archive import T0, Filler
 
 
@@ -29,7 +29,7 @@ def ks(follower, now):
 
 
 def test_a_refinement_waits_but_a_change_or_a_stop_does_not(filler):
-    follower = Follower(filler.archive, pytest.fail)
+    follower = ArchiveFollower(filler.archive, pytest.fail)
     give_k(filler, 1e-4)
     assert ks(follower, 0) == [1e-4]
     give_k(filler, 1.001e-4)
@@ -42,7 +42,7 @@ def test_a_refinement_waits_but_a_change_or_a_stop_does_not(filler):
 
 
 def test_a_stage_is_fitted_only_once_it_is_steady(filler):
-    follower = Follower(filler.archive, pytest.fail)
+    follower = ArchiveFollower(filler.archive, pytest.fail)
     give_k(filler, 1e-4, steady=False)
     assert ks(follower, 0) == [None]
     give_k(filler, 1e-4)
@@ -51,7 +51,7 @@ def test_a_stage_is_fitted_only_once_it_is_steady(filler):
 
 def test_a_restart_sends_only_what_the_archive_lacks(filler):
     give_k(filler, 1e-4)
-    [message] = Follower(filler.archive, pytest.fail).updates(0)
-    assert Follower(filler.archive, pytest.fail).updates(0) == [message]
+    [message] = ArchiveFollower(filler.archive, pytest.fail).updates(0)
+    assert ArchiveFollower(filler.archive, pytest.fail).updates(0) == [message]
     filler.entry("_lab/materials", message)
-    assert Follower(filler.archive, pytest.fail).updates(0) == []
+    assert ArchiveFollower(filler.archive, pytest.fail).updates(0) == []

@@ -10,7 +10,7 @@ from permlab.messages.actions import ActionMessage, Start, Stop
 from permlab.messages.base import Numbered
 from permlab.messages.readings import decode_readings
 from permlab.readings import concatenate
-from permlab_recorder.intake import Arrival, Entry
+from permlab_recorder.intake import Arrival, QueuedMessage
 from permlab_recorder.store import Store
 
 T0 = 1_790_000_000.0
@@ -38,7 +38,7 @@ class Filler:
 
     def entry(self, topic, message):
         seq = self._numbers[topic] = self._numbers.get(topic, -1) + 1
-        return self.arrive(topic, Entry(Numbered(stream="s", seq=seq, journal=True), message))
+        return self.arrive(topic, QueuedMessage(Numbered(stream="s", seq=seq, journal=True), message))
 
     def act(self, test, action, at=T0, rig="p1"):
         """Returns why it was refused, if it was."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from permlab.settings import parse_settings
 from permlab_gateway.driver import Fault, Sample
-from permlab_gateway.health import Health
+from permlab_gateway.health import InstrumentMonitor
 from permlab_gateway.sampler import Samplers, Trouble
 from permlab_gateway.wiring import wire
 from permlab_sim.instruments.wires import Device
@@ -66,7 +66,7 @@ class Watch:
     """Samples one instrument as a gateway would, and keeps what comes."""
 
     def __init__(self, instrument):
-        self.health = Health(instrument)
+        self.health = InstrumentMonitor(instrument)
         self.status = self.health.status
         self.samples = []  # (time on the steady clock, raw values)
         self.troubles = []

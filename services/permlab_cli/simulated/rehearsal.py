@@ -15,7 +15,7 @@ from permlab.bus.embedded import embedded_broker, free_address
 from permlab.errors import InputError, suggest
 from permlab.files import read_document
 from permlab.settings import Settings, load_settings, parse_settings
-from permlab_cli.simulated.stand_ins import ANY_PORT, Stage, stand_in
+from permlab_cli.simulated.stand_ins import ANY_PORT, StandInPlace, stand_in
 from permlab_cli.terminal import say
 from permlab_gateway.wiring import WiredInstrument, wire
 from permlab_sim import scenario
@@ -39,7 +39,7 @@ async def rehearse(config: Path, folder: Path, choices: list[str], seed: int) ->
     names = _scenarios(settings, choices)
     benches = {rig: Bench(scenario(name, seed + n)) for n, (rig, name) in enumerate(names.items())}
     async with AsyncExitStack() as stack:
-        stage = Stage(stack.enter_context(_claim(folder)), benches, free_address(ANY_PORT))
+        stage = StandInPlace(stack.enter_context(_claim(folder)), benches, free_address(ANY_PORT))
         if any(one.table.driver == "mqtt" for one in instruments):
             devices = {"lab": {"id": "devices", "data_dir": "devices"}, "broker": {"listen": str(stage.broker)}}
             await stack.enter_async_context(embedded_broker(parse_settings(devices, stage.folder)))

@@ -21,7 +21,7 @@ from permlab_gateway.drivers.scpi import Scpi
 from permlab_gateway.wiring import WiredChannel, WiredInstrument
 from permlab_sim.instruments.bench import Bench
 from permlab_sim.instruments.loggers import CsvLogger, JsonPath, MqttDevice
-from permlab_sim.instruments.modbus import ModbusBus, Register
+from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.text import LineDevice, ScpiMeter, balance
 from permlab_sim.instruments.wires import HAS_TERMINALS, Device, Plugged, SerialWire, Signal, TcpWire
 
@@ -31,13 +31,13 @@ _LINK_KEYS = ("address", "port", "baud", "data_bits", "parity", "stop_bits", "ha
 
 
 @dataclass(frozen=True)
-class Stage:
+class StandInPlace:
     folder: Path
     benches: dict[str, Bench]
     broker: Address  # for MQTT devices
 
 
-def stand_in(instrument: WiredInstrument, table: dict[str, Any], stage: Stage) -> Plugged:
+def stand_in(instrument: WiredInstrument, table: dict[str, Any], stage: StandInPlace) -> Plugged:
     """Also points `table`, the instrument's table in the rehearsal's config, at the stand-in."""
     signals: Signals = {
         key: partial(_raw, channel, stage.benches[channel.rig]) for key, channel in instrument.channels.items()
@@ -105,7 +105,7 @@ def _bus(driver: Modbus, signals: Signals) -> ModbusBus:
     registers = []
     for key, source in driver.sources.items():
         device = driver.options.device if source.device is None else source.device
-        registers.append(Register(source.start, signals[key], source.type, source.order, source.function, device))
+        registers.append(HeldValue(source.start, signals[key], source.type, source.order, source.function, device))
     return ModbusBus(registers, driver.rtu)
 
 

@@ -14,7 +14,7 @@ from permlab.messages.topics import DESK
 from permlab.offline import require_channels
 from permlab.readings import Readings
 from permlab_console.actions.operations import signed
-from permlab_console.history import Entry
+from permlab_console.history import LogEntry
 from permlab_console.lab import Lab
 from permlab_console.problems import Unavailable
 from permlab_console.words import count
@@ -40,7 +40,7 @@ def _survey(test: RecordedTest) -> _Survey:
     return _Survey(rows, first, last, test.sha256())
 
 
-def source(log: list[Entry]) -> tuple[str, str] | None:
+def source(log: list[LogEntry]) -> tuple[str, str] | None:
     """An upload's file name and SHA-256, from the note that follows its start."""
     found = re.match(r"uploaded (.+): [\d,]+ rows?, SHA-256 ([0-9a-f]{64})", log[1].text) if len(log) > 1 else None
     return (found[1], found[2]) if found else None

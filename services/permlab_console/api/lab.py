@@ -21,7 +21,7 @@ router = APIRouter(tags=["The lab"])
 _MAX_WALLS = 100
 
 
-class Latest(BaseModel):
+class LatestReading(BaseModel):
     value: float = Field(description="In SI")
     t: float
     age_s: float
@@ -36,7 +36,7 @@ class RigStatus(BaseModel):
     id: str
     name: str | None
     test: str | None = Field(description="The one that is running.")
-    latest: dict[str, Latest] = Field(description="Each channel's newest reading, however old.")
+    latest: dict[str, LatestReading] = Field(description="Each channel's newest reading, however old.")
     zeros: dict[str, Zero]
     instruments: list[health.InstrumentHealth]
 
@@ -83,7 +83,9 @@ async def read_rig(lab: TheLab, id: str) -> RigStatus:
         id=id,
         name=lab.rigs[id].name,
         test=running[0].id if running else None,
-        latest={name: Latest(value=v, t=t, age_s=now - t) for name, (t, v) in latest.items() if name in CHANNELS},
+        latest={
+            name: LatestReading(value=v, t=t, age_s=now - t) for name, (t, v) in latest.items() if name in CHANNELS
+        },
         zeros={channel: zero for table in zeros for channel, zero in table.items()},
         instruments=[instrument for instrument in health.instruments(lab) if id in instrument.rigs],
     )
@@ -96,7 +98,7 @@ async def zero_channel(lab: TheLab, id: str, body: ZeroBody) -> Detail:
 
 
 @router.get("/api/actions")
-def read_log(lab: TheLab, last: Annotated[int, Query(ge=1, le=10_000)] = 200) -> list[history.Entry]:
+def read_log(lab: TheLab, last: Annotated[int, Query(ge=1, le=10_000)] = 200) -> list[history.LogEntry]:
     """The whole lab's action log, newest first."""
     return history.of_lab(lab.archive, last)
 

@@ -23,7 +23,7 @@ router = APIRouter(prefix="/api/materials", tags=["Materials"])
 Gravity = Annotated[float | None, Query(gt=1, lt=8, description="Of the solids; the tests' own, if left out.")]
 
 
-class Limits(BaseModel):
+class SpecifiedLimits(BaseModel):
     k_at_least: str | None = None
     k_at_most: str | None = None
 
@@ -93,20 +93,20 @@ def density_for(
 
 
 @router.get("/{name:name}/specification")
-def read_specification(lab: TheLab, name: str) -> Limits:
+def read_specification(lab: TheLab, name: str) -> SpecifiedLimits:
     """The one given here, or else that of the material's newest sheet that has one."""
-    return Limits.model_validate(lab.archive.specification(name) or {})
+    return SpecifiedLimits.model_validate(lab.archive.specification(name) or {})
 
 
 @router.post("/{name:name}/specification")
-async def specify(lab: TheLab, name: str, body: SpecificationBody) -> Limits:
+async def specify(lab: TheLab, name: str, body: SpecificationBody) -> SpecifiedLimits:
     """Sets the material's specification, or with neither limit removes it."""
     await asyncio.to_thread(report_of, lab, name)
     table = body.model_dump(exclude={"operator"}, exclude_none=True)
     if table:
         await asyncio.to_thread(parse, Specification, table, "specification")
     await lab.act(signed(Specify(material=name, specification=table or None), body.operator))
-    return Limits.model_validate(table)
+    return SpecifiedLimits.model_validate(table)
 
 
 @router.get("/{name:name}")

@@ -118,7 +118,7 @@ def read_channels(
 
 
 @router.get("/{id:name}/actions")
-def read_actions(lab: TheLab, id: str) -> list[history.Entry]:
+def read_actions(lab: TheLab, id: str) -> list[history.LogEntry]:
     """Who did what to the test, oldest first."""
     return history.of_test(lab.archive, lab.test(id).id)
 

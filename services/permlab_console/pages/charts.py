@@ -26,7 +26,7 @@ class Axis:
 
 
 @dataclass
-class Series:
+class ChartSeries:
     """`low` and `high` make error bars on marks, and the edges of a band."""
 
     label: str
@@ -43,7 +43,7 @@ class Chart:
     title: str
     x: Axis
     y: Axis
-    series: list[Series]
+    series: list[ChartSeries]
 
 
 def _shown(values: Iterable[float | None], unit: DisplayUnit) -> list[float | None]:
@@ -91,7 +91,7 @@ def k_against_time(result: Result, trace: Trace, unit: DisplayUnit) -> Chart | N
     places = {id(point): number for number, point in enumerate(_points(result), 1)}
     series, in_view = [], _shown((point.k_ref_m_s for point in points), unit)
     if logged and result.method != "consolidation":
-        series.append(Series("Running value", "line", 0, trace.t_s, line := _shown(trace.k_ref_m_s, unit)))
+        series.append(ChartSeries("Running value", "line", 0, trace.t_s, line := _shown(trace.k_ref_m_s, unit)))
         if values := [k for k in line if k and k > 0]:  # the swings just after a step need not be in view
             in_view += np.percentile(values, [3, 97]).tolist()
     for label, steady in (("Steady", True), ("Not steady, or rejected", False)):
@@ -99,7 +99,7 @@ def k_against_time(result: Result, trace: Trace, unit: DisplayUnit) -> Chart | N
             x = [((p.start_s or 0) + (p.end_s or 0)) / 2 if logged else places[id(p)] for p in marks]
             low, high = _edges([point.k_ref_ci95_m_s for point in marks], unit)
             y = _shown((point.k_ref_m_s for point in marks), unit)
-            series.append(Series(label, "dots" if steady else "rings", 2 if steady else 1, x, y, low, high))
+            series.append(ChartSeries(label, "dots" if steady else "rings", 2 if steady else 1, x, y, low, high))
             in_view += low + high if steady else []
     x_axis = Axis("Time", "elapsed") if logged else Axis("Point", "count", (0.5, len(places) + 0.5))
     y_axis = _k_axis(_k_label(result.reference_temperature_c, unit), in_view)
@@ -115,11 +115,13 @@ def velocity_against_gradient(result: Result, unit: DisplayUnit) -> Chart | None
         for used in (True, False):
             if marks := [mark for mark in placed[-_MAX_MARKS:] if mark[2] == used]:
                 x, y = [mark[0] for mark in marks], _shown((mark[1] for mark in marks), unit)
-                series.append(Series(name if used else "Not in the line", "dots" if used else "rings", index, x, y))
+                series.append(
+                    ChartSeries(name if used else "Not in the line", "dots" if used else "rings", index, x, y)
+                )
         if stage.k_ref_m_s and placed:
             x, intercept = [0.0, max(mark[0] for mark in placed)], stage.line.intercept_m_s if stage.line else 0.0
             y = _shown((intercept + stage.k_ref_m_s * gradient for gradient in x), unit)
-            series.append(Series("", "line" if stage.line else "dashed", index, x, y))
+            series.append(ChartSeries("", "line" if stage.line else "dashed", index, x, y))
     if not series:
         return None
     across = max(x for each in series for x in each.x)
@@ -134,14 +136,14 @@ def stages_against_void_ratio(result: Result, unit: DisplayUnit) -> Chart | None
         return None
     y = _shown((stage.k_ref_m_s for _, stage in placed), unit)
     low, high = _edges([stage.k_ref_ci95_m_s for _, stage in placed], unit)
-    marks = Series("", "dots", 0, [e for e, _ in placed], y, low, high)
+    marks = ChartSeries("", "dots", 0, [e for e, _ in placed], y, low, high)
     y_axis = _k_axis(_k_label(result.reference_temperature_c, unit), y + low + high)
     return Chart("k against void ratio", Axis("Void ratio"), y_axis, [marks])
 
 
 def material_fit(report: MaterialReport, unit: DisplayUnit, *, goetz: bool) -> Chart | None:
     """k against e with the best model, or against e³/(1+e) with its straight line."""
-    series: list[Series] = []
+    series: list[ChartSeries] = []
     in_view: list[float | None] = []
     across = packing if goetz else float
     for colour, permeant in enumerate(("water", "air")):
@@ -150,9 +152,12 @@ def material_fit(report: MaterialReport, unit: DisplayUnit, *, goetz: bool) -> C
             curve = fit.models[name].curve
             x, y = [across(each.void_ratio) for each in curve], _shown((each.k_m_s for each in curve), unit)
             for intervals in ([each.pi95_m_s for each in curve], [each.ci95_m_s for each in curve]):
-                series.append(Series("", "band", colour, x, [], *_edges(intervals, unit)))
+                series.append(ChartSeries("", "band", colour, x, [], *_edges(intervals, unit)))
             inside = [None if each.extrapolated else k for each, k in zip(curve, y, strict=True)]
-            series += [Series("", "dashed", colour, x, y), Series(f"{name} in {permeant}", "line", colour, x, inside)]
+            series += [
+                ChartSeries("", "dashed", colour, x, y),
+                ChartSeries(f"{name} in {permeant}", "line", colour, x, inside),
+            ]
             in_view += inside
         for excluded in (False, True):
             stages = [s for s in report.stages if (s.permeant, s.excluded) == (permeant, excluded)]
@@ -160,7 +165,7 @@ def material_fit(report: MaterialReport, unit: DisplayUnit, *, goetz: bool) -> C
                 x, y = [across(e) for e, _ in placed], _shown((stage.k_m_s for _, stage in placed), unit)
                 label = f"{permeant.capitalize()}{', excluded' * excluded}"
                 edges = _edges([stage.k_ci95_m_s for _, stage in placed], unit)
-                series.append(Series(label, "rings" if excluded else "dots", colour, x, y, *edges))
+                series.append(ChartSeries(label, "rings" if excluded else "dots", colour, x, y, *edges))
                 in_view += y
     if not series or (goetz and not any(fit.models for fit in report.fits)):
         return None
@@ -170,7 +175,7 @@ def material_fit(report: MaterialReport, unit: DisplayUnit, *, goetz: bool) -> C
         return Chart("k against e³/(1+e)", Axis("e³/(1+e)"), Axis(label, range=(0, top)), series)
     ends = [end(x for each in series for x in each.x) for end in (min, max)]
     for limit in report.limits:
-        series.append(Series("Specification", "line", _GREY, ends, level := _shown([limit.k_m_s] * 2, unit)))
+        series.append(ChartSeries("Specification", "line", _GREY, ends, level := _shown([limit.k_m_s] * 2, unit)))
         in_view += level
     return Chart("k against void ratio", Axis("Void ratio"), _k_axis(label, in_view, log=True), series)
 
@@ -179,5 +184,5 @@ def grading_curve(grading: Grading) -> Chart:
     x = [sieve.size_mm for sieve in grading.curve]
     y: list[float | None] = [sieve.passing_percent for sieve in grading.curve]
     x_axis = Axis("Grain size (mm)", "log", (min(x) / 1.5, max(x) * 1.5))
-    series = [Series("", "line", 0, x, y), Series("", "dots", 0, x, y)]
+    series = [ChartSeries("", "line", 0, x, y), ChartSeries("", "dots", 0, x, y)]
     return Chart("Grading curve", x_axis, Axis("Passing (%)", range=(0, 102)), series)

@@ -8,7 +8,7 @@ from fastapi.responses import HTMLResponse
 from permlab.display import format_interval, format_k
 from permlab.schema import parse
 from permlab.sheet.soil import Specification
-from permlab.soils.fits.records import Answer, Limit, Measurement
+from permlab.soils.fits.records import Answer, Limit, MeasuredK
 from permlab_console.api.bodies import Detail
 from permlab_console.api.materials import density_for, k_at, report_of
 from permlab_console.dependencies import TheLab
@@ -20,7 +20,7 @@ router = APIRouter()
 _PAGE = 40
 
 
-def _began(lab: Lab, stages: list[Measurement]) -> list[float | None]:
+def _began(lab: Lab, stages: list[MeasuredK]) -> list[float | None]:
     """When each stage began, which is how an action names it. None if its test has changed since the fit."""
     results = {test: lab.archive.result(test) for test in {stage.test for stage in stages}}
     times = {

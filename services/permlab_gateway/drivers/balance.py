@@ -9,7 +9,7 @@ from pydantic import Field
 
 from permlab.schema import Table
 from permlab_gateway.driver import Context, Fault, Values
-from permlab_gateway.drivers.text_driver import Talker
+from permlab_gateway.drivers.text_driver import TextDriver
 from permlab_gateway.drivers.transport.link import LinkOptions
 from permlab_gateway.drivers.transport.text import quoted
 
@@ -98,7 +98,7 @@ class BalanceOptions(LinkOptions):
     displays: Literal["g", "kg", "mg", "lb", "oz"] | None = None
 
 
-class Balance(Talker[BalanceOptions, Table]):
+class Balance(TextDriver[BalanceOptions, Table]):
     Options = BalanceOptions
     unit = "g"
     format_cure = "check preset, and the balance's output format"

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 from permlab.errors import InputError, suggest
 from permlab.schema import Table
 from permlab_gateway.driver import Context, Fault, Values
-from permlab_gateway.drivers.text_driver import Talker
+from permlab_gateway.drivers.text_driver import TextDriver
 from permlab_gateway.drivers.transport.link import LinkOptions
 from permlab_gateway.drivers.transport.text import reading
 
@@ -53,7 +53,7 @@ class LinesSource(Table):
     field: Annotated[int | str, PlainValidator(_field)] = 1
 
 
-class Lines(Talker[LinesOptions, LinesSource]):
+class Lines(TextDriver[LinesOptions, LinesSource]):
     Options = LinesOptions
     Source = LinesSource
 

@@ -18,7 +18,7 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInput
 from permlab.errors import InputError
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Context, Driver, Fault, NoAnswer, Sample, Values
-from permlab_gateway.drivers.registers import Block, DeviceId, ModbusSource, plan_blocks
+from permlab_gateway.drivers.registers import DeviceId, ModbusSource, RegisterBlock, plan_blocks
 from permlab_gateway.drivers.transport.link import LinkOptions, new_link
 from permlab_gateway.drivers.transport.turns import SLACK_S, Turns
 
@@ -84,7 +84,7 @@ class Frames:
 
 @dataclass
 class _Device:
-    blocks: list[Block]
+    blocks: list[RegisterBlock]
     turns: Turns
     misses: int = 0
     rests_until: float = 0.0
@@ -131,7 +131,7 @@ class Modbus(Driver[ModbusOptions, ModbusSource]):
             if device.misses > 1:  # one lost frame is no alarm
                 yield Sample({key: Fault(device.problem) for block in device.blocks for key in block.sources})
 
-    def _read_block(self, device: _Device, block: Block) -> Values:
+    def _read_block(self, device: _Device, block: RegisterBlock) -> Values:
         self._take(self._link.read(wait=False))
         if steady() < device.rests_until or not device.turns.may_ask():
             raise NoAnswer(device.problem)
@@ -149,7 +149,7 @@ class Modbus(Driver[ModbusOptions, ModbusSource]):
             return dict.fromkeys(block.sources, fault)
         return dict(block.decode(list(reply.registers)))
 
-    def _exchange(self, device: _Device, block: Block) -> ModbusPDU:
+    def _exchange(self, device: _Device, block: RegisterBlock) -> ModbusPDU:
         self._transaction = self._frames.framer.next_transaction_id(self._transaction)
         request = _REQUESTS[block.function](block.device, self._transaction, block.start, block.end - block.start)
         frame = self._frames.framer.buildFrame(request)

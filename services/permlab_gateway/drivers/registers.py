@@ -42,7 +42,7 @@ class ModbusSource(Table):
 
 
 @dataclass
-class Block:
+class RegisterBlock:
     """Registers read with one request. It has no holes, since many devices refuse to read an unused register."""
 
     device: int
@@ -62,12 +62,12 @@ class Block:
         }
 
 
-def plan_blocks(sources: Mapping[str, ModbusSource], usual_device: int) -> list[Block]:
+def plan_blocks(sources: Mapping[str, ModbusSource], usual_device: int) -> list[RegisterBlock]:
     places = {
         key: (usual_device if source.device is None else source.device, source.function, source.start)
         for key, source in sources.items()
     }
-    blocks: list[Block] = []
+    blocks: list[RegisterBlock] = []
     for key in sorted(sources, key=places.__getitem__):
         source, (device, function, start) = sources[key], places[key]
         last = blocks[-1] if blocks else None
@@ -76,5 +76,5 @@ def plan_blocks(sources: Mapping[str, ModbusSource], usual_device: int) -> list[
             last.end = max(last.end, source.end)
             last.sources[key] = source
         else:
-            blocks.append(Block(device, function, start, source.end, {key: source}))
+            blocks.append(RegisterBlock(device, function, start, source.end, {key: source}))
     return blocks

@@ -14,7 +14,7 @@ LinkOptionsT = TypeVar("LinkOptionsT", bound=LinkOptions)
 _STALL_S = 2.0
 
 
-class Talker(Driver[LinkOptionsT, SourceT]):
+class TextDriver(Driver[LinkOptionsT, SourceT]):
     """Sends `request` and reads one line in answer; or, with no request, reads the lines as they come."""
 
     format_cure: str  # for lines that `parse` cannot read

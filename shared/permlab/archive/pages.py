@@ -7,7 +7,7 @@ import numpy as np
 
 from permlab.archive.merge import Merge
 from permlab.archive.records import StoredStream, StoredTest
-from permlab.archive.window import Window
+from permlab.archive.window import StreamWindow
 from permlab.messages.readings import Batch
 from permlab.readings import Readings
 
@@ -19,7 +19,7 @@ class StreamCursor:
 
     def __init__(self, test: StoredTest, key: str, stream: int | None) -> None:
         self.key = key  # orders rows of equal time
-        self.window = Window(test, stream)
+        self.window = StreamWindow(test, stream)
         self.next = self.window.first
         self.newest = float("-inf")  # of the rows taken
 

@@ -12,7 +12,7 @@ from permlab.readings import Readings, concatenate
 from permlab.timeline import Timeline
 
 
-class Window:
+class StreamWindow:
     """Takes one stream's batches in order.
 
     The test opens at the first row at or after its start, and a clock that steps back does not close it. It keeps

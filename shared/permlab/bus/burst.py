@@ -8,7 +8,7 @@ _BURST = 250  # well under the 1,000 that Mosquitto queues, and over what a gate
 _CALM_FOR_S = 1.0
 
 
-class Rush:
+class BurstDetector:
     def __init__(self) -> None:
         self._level = self._at = 0.0
         self._seen = asyncio.Event()

@@ -15,7 +15,7 @@ import aiomqtt
 from paho.mqtt.client import topic_matches_sub
 from pydantic import BaseModel
 
-from permlab.bus.burst import Rush
+from permlab.bus.burst import BurstDetector
 from permlab.bus.paho_hooks import connected, deliver_directly, write_only_while_open
 from permlab.errors import InputError
 from permlab.settings import Settings
@@ -96,7 +96,7 @@ class Connection:
         self.on_error: Callable[[Delivery, Exception], None] = lambda *_: self.log.exception("a handler failed")
         # The embedded broker does not deliver to a returning session.
         self._persistent = persistent and settings.broker.url is not None
-        self._rush = Rush()
+        self._burst = BurstDetector()
         self._subscriptions: list[tuple[str, int, Handler]] = []
         self._routes: dict[str, list[Handler]] = {}
         self._unsent: asyncio.Queue[tuple[str, bytes, int, bool]] = asyncio.Queue()
@@ -158,17 +158,17 @@ class Connection:
         for _ in range(_MAX_IN_FLIGHT):
             tasks.create_task(self._send(client))
         if self._persistent and self.busiest_topic:
-            await self._ride_out_rushes(client, self.busiest_topic)
+            await self._drop_qos_in_bursts(client, self.busiest_topic)
 
-    async def _ride_out_rushes(self, client: aiomqtt.Client, topic: str) -> None:
+    async def _drop_qos_in_bursts(self, client: aiomqtt.Client, topic: str) -> None:
         """A broker drops QoS 1 messages once its short queue is full. At QoS 0, TCP's buffers hold many more.
 
         The other topics stay at QoS 1, so that a stop cannot overtake the readings before it.
         """
         while True:
-            await self._rush.begun()
+            await self._burst.begun()
             await client.subscribe(topic, 0, timeout=_UNTIL_IT_DROPS)
-            await self._rush.over()
+            await self._burst.over()
             await client.subscribe(topic, 1, timeout=_UNTIL_IT_DROPS)
 
     def _identifier(self) -> str:
@@ -189,7 +189,7 @@ class Connection:
                 self._unsent.task_done()
 
     def _dispatch(self, delivery: Delivery) -> None:
-        self._rush.count()
+        self._burst.count()
         handlers = self._routes.get(delivery.topic)
         if handlers is None:
             if len(self._routes) > 10_000:

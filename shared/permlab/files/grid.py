@@ -23,7 +23,7 @@ _LABEL = re.compile(r"[^\W\d](\D*:|.*=)|(mean|average|avg)\b.*", re.IGNORECASE) 
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """Some rows of data. `rows` holds their numbers in the file, counting from 1."""
 
     rows: Sequence[int]
@@ -38,9 +38,9 @@ class Block:
         firsts = [row[0] for row in self.cells]
         return min(firsts, default="0") >= "0" and max(firsts, default="0")[0] <= "9"
 
-    def where(self, keep: Callable[[Row], bool]) -> "Block":
+    def where(self, keep: Callable[[Row], bool]) -> "RowBlock":
         kept = [index for index, row in enumerate(self.cells) if keep(row)]
-        return Block([self.rows[index] for index in kept], [self.cells[index] for index in kept])
+        return RowBlock([self.rows[index] for index in kept], [self.cells[index] for index in kept])
 
 
 class Grid:
@@ -83,7 +83,7 @@ class Grid:
         cells = (tidy(row[heading.place]) for row in self.sample if heading.place < len(row))
         return next(filter(None, cells), "")
 
-    def blocks(self) -> Generator[Block]:
+    def blocks(self) -> Generator[RowBlock]:
         """The rows of data, each with a cell for every heading."""
         width = len(self.headings)
         size, first = max(min(_BLOCK_ROWS, _BLOCK_CELLS // width), 1), self._start + 1
@@ -93,7 +93,7 @@ class Grid:
                 if 20 < len(cells) < size and self._is_cut_short(cells):
                     cells.pop()
                     self.notes["cut"] = f"{self.name}: row {first + len(cells)} is cut short, and was left out"
-                block = Block(range(first, first + len(cells)), cells)
+                block = RowBlock(range(first, first + len(cells)), cells)
                 first += len(cells)
                 if set(map(len, cells)) != {width} or not block.begins_with_digits():
                     block = self._data_only(block)
@@ -105,7 +105,7 @@ class Grid:
         *whole, last = last_rows[-20:]
         return bool(self.source.delimiter and last and last[0][:1].isdigit() and len(last) < min(map(len, whole)))
 
-    def _data_only(self, block: Block) -> Block:
+    def _data_only(self, block: RowBlock) -> RowBlock:
         width = len(self.headings)
         named = max(heading.place for heading in self.headings if heading.text) + 1
         numbers, cells = [], []
@@ -122,7 +122,7 @@ class Grid:
                 raise self.error(number, None, f"has {len(row)} cells, but the header has {width}; {cure}")
             numbers.append(number)
             cells.append(row if len(row) == width else (row + [""] * width)[:width])
-        return Block(numbers, cells)
+        return RowBlock(numbers, cells)
 
     def _is_data(self, number: int, row: Row) -> bool:
         first = next(filter(None, map(str.strip, row)), "")

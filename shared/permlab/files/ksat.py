@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from permlab.files.grid import Block, Grid
+from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, key_of, tidy
 
 # The sheet's table and key, the export's name for it, and the keys by which a sheet can overrule the export.
@@ -61,7 +61,7 @@ class Ksat:
             elif key != "head_offset":  # there is none unless the instrument fitted one
                 raise self._grid.error(None, None, f"the KSAT header has no {name}; give {table}.{key} in the sheet")
 
-    def in_run(self, block: Block) -> Block:
+    def in_run(self, block: RowBlock) -> RowBlock:
         """The instrument marks the rows before and after the run with -99999 in place of its fitted head."""
         fitting = self._columns.get("fitting")
         return block.where(lambda row: not row[fitting.place].strip().startswith("-99999")) if fitting else block
@@ -75,7 +75,7 @@ class Ksat:
         """Above the burette the water is in a far narrower extension, where the burette's area would be wrong."""
         length, head = self._setting("L_bur"), self._columns["pressure_head"]
         width = len(self._grid.headings)
-        rows = self.in_run(Block(range(len(self._grid.sample)), [row + [""] * width for row in self._grid.sample]))
+        rows = self.in_run(RowBlock(range(len(self._grid.sample)), [row + [""] * width for row in self._grid.sample]))
         if length and any((_number(cell) or 0) > length[0] for cell in rows.column(head)):
             raise self._grid.error(
                 None,

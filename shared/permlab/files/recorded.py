@@ -15,10 +15,10 @@ from permlab.files.document import plain_document, read_document
 from permlab.files.grid import Grid
 from permlab.files.headings import listing
 from permlab.files.mapping import expected_names
-from permlab.files.series import Series
+from permlab.files.series import ChannelColumns
 from permlab.files.sources import Memory, sources
 from permlab.files.text import western
-from permlab.files.times import Clock
+from permlab.files.times import ClockColumn
 from permlab.readings import Readings
 from permlab.schema import Table, parse
 from permlab.sheet import parse_sheet
@@ -76,7 +76,7 @@ class RecordedTest:
         if export:
             export.complete(document)
         self.sheet = parse_sheet(document, sheet_name)
-        self._series = Series(self._grid, self.sheet, export.in_run if export else None)
+        self._series = ChannelColumns(self._grid, self.sheet, export.in_run if export else None)
         self.table, self.channels = self._series.table, frozenset(self._series.headings)
         with closing(self._series.batches()) as batches:
             next(batches)
@@ -114,7 +114,7 @@ class RecordedTest:
         """A KSAT export is timed by its runtime, so its clock gives only the date."""
         if export.clock is None:
             return None
-        clock = Clock(self._grid, self.sheet.file, export.clock, None)
+        clock = ClockColumn(self._grid, self.sheet.file, export.clock, None)
         try:
             with closing(self._grid.blocks()) as blocks:
                 clock.read(export.in_run(next(blocks)))

@@ -11,12 +11,12 @@ import numpy as np
 
 from permlab.channels import CHANNELS, TABLE_ONLY
 from permlab.errors import InputError
-from permlab.files.grid import Block, Grid
+from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, listing, tidy
 from permlab.files.mapping import map_channels, named_heading, unread, unread_time
 from permlab.files.numbers import NumberReader
 from permlab.files.stamps import is_stamp
-from permlab.files.times import Clock, Elapsed
+from permlab.files.times import ClockColumn, Elapsed
 from permlab.readings import Floats, Readings
 from permlab.sheet import Sheet
 
@@ -26,10 +26,10 @@ _MAX_TIME_S = 1e10
 _LOGGER_BLANKS = (-6999.0, -7999.0, -9999.0, -99999.0)
 _OVER_RANGE = 1e30  # meters write 9.9e37
 
-Select = Callable[[Block], Block]
+Select = Callable[[RowBlock], RowBlock]
 
 
-class Series:
+class ChannelColumns:
     """The channels of one data file. Each call of `batches` reads the file afresh."""
 
     def __init__(self, grid: Grid, sheet: Sheet, select: Select | None = None) -> None:
@@ -101,7 +101,7 @@ class Series:
             f'for hand readings, [columns] duration = "{header}" or [file] kind = "table"',
         )
 
-    def _read(self, blocks: Iterable[Block]) -> Iterator[Readings]:
+    def _read(self, blocks: Iterable[RowBlock]) -> Iterator[Readings]:
         numbers = NumberReader(self._grid, self._sheet.file)
         time = self._time_reader(numbers, self._time) if self._time and not self.table else None
         numeric = [*self.headings.values(), *self._minus.values()]
@@ -130,25 +130,25 @@ class Series:
                 batch = Readings(t, values, self.table)
                 yield batch if keep.all() else batch[keep]
 
-    def _time_reader(self, numbers: NumberReader, heading: Heading) -> Clock | Elapsed:
+    def _time_reader(self, numbers: NumberReader, heading: Heading) -> ClockColumn | Elapsed:
         grid, unit = self._grid, self._unit("time")
         cells = [tidy(row[heading.place]) for row in grid.sample[:20] if heading.place < len(row)]
         if not any(":" in cell or is_stamp(cell) for cell in cells):
             return Elapsed(grid, numbers, heading, unit)
         has_own_date = any(len(cell) > 8 and is_stamp(cell) and not is_stamp(f"2000-01-01 {cell}") for cell in cells)
         dated = self._date and not has_own_date and grid.first_cell(self._date)
-        return Clock(grid, self._sheet.file, heading, unit, self._date if dated else None)
+        return ClockColumn(grid, self._sheet.file, heading, unit, self._date if dated else None)
 
     def _unit(self, channel: str) -> str | None:
         column = self._sheet.columns.get(channel)
         return column.unit if column else None
 
-    def _channel(self, numbers: NumberReader, channel: str, block: Block, cells: dict[int, list[str]]) -> Floats:
+    def _channel(self, numbers: NumberReader, channel: str, block: RowBlock, cells: dict[int, list[str]]) -> Floats:
         kind, unit = CHANNELS[channel], self._unit(channel)
 
         def read(heading: Heading) -> Floats:
             if kind == "time" and ":" in self._grid.first_cell(heading):
-                return Clock(self._grid, self._sheet.file, heading, unit).durations(block)
+                return ClockColumn(self._grid, self._sheet.file, heading, unit).durations(block)
             to_si = numbers.conversion(heading, kind, unit, channel)
             values = numbers.read(heading, cells[heading.place], block.rows, kind, to_si)
             scale, offset = to_si or (1.0, 0.0)
@@ -169,7 +169,7 @@ class Series:
         column = self._sheet.columns.get(channel)
         return values * column.scale if column else values
 
-    def _without_remarks(self, block: Block) -> Block:
+    def _without_remarks(self, block: RowBlock) -> RowBlock:
         """Leaves out rows that are only words in the first cell, such as "pump off" or "End of data"."""
 
         def is_reading(row: list[str]) -> bool:
@@ -177,7 +177,7 @@ class Series:
 
         return block if block.begins_with_digits() else block.where(is_reading)
 
-    def _timed(self, t: Floats, keep: np.ndarray, block: Block) -> np.ndarray:
+    def _timed(self, t: Floats, keep: np.ndarray, block: RowBlock) -> np.ndarray:
         if (wild := np.abs(t) > _MAX_TIME_S).any():
             raise self._grid.error(
                 block.rows[int(wild.argmax())], self._time, "is centuries away; check it and its unit"

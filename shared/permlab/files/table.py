@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from permlab.errors import InputError
-from permlab.files.grid import Block, Grid
+from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, listing
 from permlab.files.numbers import NumberReader, stated_unit, unit_in_cell
 from permlab.files.sources import sources
@@ -47,7 +47,7 @@ class DataTable:
     def __init__(self, grid: Grid, expect: Collection[str]) -> None:
         self._grid, self.name = grid, grid.name
         self.rows: list[int] = []
-        self._block = Block(self.rows, [])
+        self._block = RowBlock(self.rows, [])
         for block in grid.blocks():
             self.rows.extend(block.rows)
             self._block.cells.extend(block.cells)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 
 from permlab.errors import InputError
-from permlab.files.grid import Block, Grid
+from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, key_of, tidy
 from permlab.files.numbers import NumberReader, is_missing, stated_unit
 from permlab.files.stamps import BadStamp, Stamps, is_stamp, parse_stamps
@@ -47,7 +47,7 @@ class Elapsed:
             )
         self._to_si = numbers.conversion(heading, "time", unit, "time")
 
-    def read(self, block: Block) -> Floats:
+    def read(self, block: RowBlock) -> Floats:
         t = self._numbers.read(self._heading, block.column(self._heading), block.rows, "time", self._to_si)
         if self._origin is None and (known := t[~np.isnan(t)]).size:
             first, self._origin = float(known[0]), 0.0
@@ -58,7 +58,7 @@ class Elapsed:
         return np.round(t - self._origin, 6) if self._origin else t
 
 
-class Clock:
+class ClockColumn:
     """Times written with colons, with their date in the same cell, in a column of its own, or nowhere."""
 
     def __init__(
@@ -89,7 +89,7 @@ class Clock:
             return moment.replace(tzinfo=self._local.zone if self._local else None)
         return moment.astimezone(timezone(timedelta(seconds=first.zone_s)))
 
-    def durations(self, block: Block) -> Floats:
+    def durations(self, block: RowBlock) -> Floats:
         """The cells as lengths of time."""
         cells = block.column(self._heading)
         stamps = self._parse(cells, block.rows)
@@ -97,7 +97,7 @@ class Clock:
             raise self._bad(block.rows, cells, int(stamps.year.argmax()), "is a date; write a length of time")
         return self._clock_seconds(stamps, cells, block.rows)
 
-    def read(self, block: Block) -> Floats:
+    def read(self, block: RowBlock) -> Floats:
         """Seconds since the first row's day began."""
         cells = self._cells(block)
         stamps = self._parse(cells, block.rows)
@@ -128,7 +128,7 @@ class Clock:
             seconds += self._local.to_utc(local_s) - local_s
         return np.asarray(np.round(seconds, 6))
 
-    def _cells(self, block: Block) -> list[str]:
+    def _cells(self, block: RowBlock) -> list[str]:
         cells = block.column(self._heading)
         if self._date is None:
             return cells
@@ -206,7 +206,7 @@ class Clock:
             self._grid.notes.pop("dates", None)
 
     def _look_ahead(self) -> DateOrder | None:
-        scout = Clock(self._grid, self._options, self._heading, self._unit, self._date)
+        scout = ClockColumn(self._grid, self._options, self._heading, self._unit, self._date)
         with closing(self._grid.blocks()) as blocks:
             for block in blocks:
                 cells = [cell for cell in scout._cells(block) if is_stamp(cell)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from permlab.actions import Exclude, NewStage
 from permlab.methods.needs import missing_channels
 from permlab.reduction.points.finding import Finding
-from permlab.reduction.points.point import find
+from permlab.reduction.points.point import make_point
 from permlab.reduction.points.specimen import void_ratio
 from permlab.reduction.stages import stage as stages
 from permlab.reduction.stages.agreement import settle_runs
@@ -48,7 +48,9 @@ class Overview:
         sheet, tracker = self._sheet, log.tracker
         verdict, span = tracker.current(), (tracker.began_s, tracker.now_s)
         steady = tracker.verdict.state == "steady"
-        found = find(sheet, verdict.measured, "steady" if steady else "unsteady", span, tracker.verdict.steady_at_s)
+        found = make_point(
+            sheet, verdict.measured, "steady" if steady else "unsteady", span, tracker.verdict.steady_at_s
+        )
         [found] = stages.exclude([found], self._exclusions)
         findings, waiting = settle_runs(sheet, [*self._stage.findings, found])
         if lacking := missing_channels(sheet, tracker.gauges.heard, table=False):

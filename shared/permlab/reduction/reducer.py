@@ -14,11 +14,11 @@ from permlab.reduction.consolidation import ConsolidationTracker
 from permlab.reduction.points.finding import Finding
 from permlab.reduction.points.hand import HandReadings
 from permlab.reduction.progress import Overview
-from permlab.reduction.signals.backlog import Backlog
-from permlab.reduction.signals.clock import Clock
+from permlab.reduction.signals.backlog import BatchJoiner
+from permlab.reduction.signals.clock import ElapsedClock
 from permlab.reduction.stages import stage as stages
 from permlab.reduction.steady.log import Log
-from permlab.reduction.steady.trace import Sketch
+from permlab.reduction.steady.trace import TraceBins
 from permlab.results import Flag, Progress, Result, Stage, Trace
 from permlab.sheet import Sheet
 
@@ -37,8 +37,8 @@ class Reducer:
         self._changes = sorted((a for a in actions if isinstance(a, NewStage)), key=lambda change: change.at_s)
         self._exclusions = [a for a in actions if isinstance(a, Exclude)]
         self._stage_exclusions = [a for a in actions if isinstance(a, ExcludeStage)]
-        self._backlog = Backlog()
-        self._clock = Clock()
+        self._backlog = BatchJoiner()
+        self._clock = ElapsedClock()
         self._log = Log(sheet, self._changes)
         self._hand = HandReadings(sheet)
         self._by_hand: list[Finding] = []
@@ -152,7 +152,7 @@ class Reducer:
         else:
             with np.errstate(all="ignore"):
                 return self._log.caught_up().tracker.sketch.trace()
-        sketch = Sketch()
+        sketch = TraceBins()
         sketch.add(np.array([point.began_s for point in points]), np.array([p.k_ref_m_s for p in points], dtype=float))
         return sketch.trace()
 

@@ -5,9 +5,9 @@ import unicodedata
 from importlib import import_module
 from typing import Literal
 
-from permlab.reports.report import LoggedAction, Report
+from permlab.reports.report import Report, ReportedAction
 
-__all__ = ["MEDIA_TYPES", "Format", "LoggedAction", "Report", "file_name", "render"]
+__all__ = ["MEDIA_TYPES", "Format", "Report", "ReportedAction", "file_name", "render"]
 
 Format = Literal["pdf", "xlsx", "csv", "ags"]
 MEDIA_TYPES: dict[Format, str] = {

@@ -8,8 +8,8 @@ from permlab import __version__
 from permlab.channels import CHANNELS
 from permlab.display import format_k, format_number
 from permlab.reports.report import Report
-from permlab.reports.tables import Column, Listing, is_timed, is_uncorrected
-from permlab.sheet.sensors import Sensor
+from permlab.reports.tables import Listing, ListingColumn, is_timed, is_uncorrected
+from permlab.sheet.sensors import StatedSensor
 from permlab.units import Kind, conversion, example_unit
 
 Facts = list[tuple[str, str]]
@@ -187,11 +187,13 @@ def criteria_text(report: Report) -> str:
 def sensors_listing(report: Report) -> Listing:
     sensors = report.sheet.sensors
     columns = [
-        Column("Channel", "", [channel.replace("_", " ") for channel in sensors], words=True),
-        Column("Range", "", [_range(sensor, CHANNELS[name]) for name, sensor in sensors.items()], words=True),
-        Column("Accuracy", "", [_accuracy(sensor, CHANNELS[name]) for name, sensor in sensors.items()], words=True),
-        Column("Certificate", "", [sensor.certificate or "" for sensor in sensors.values()], words=True),
-        Column("Calibration due", "", [_due(sensor, report) for sensor in sensors.values()], words=True),
+        ListingColumn("Channel", "", [channel.replace("_", " ") for channel in sensors], words=True),
+        ListingColumn("Range", "", [_range(sensor, CHANNELS[name]) for name, sensor in sensors.items()], words=True),
+        ListingColumn(
+            "Accuracy", "", [_accuracy(sensor, CHANNELS[name]) for name, sensor in sensors.items()], words=True
+        ),
+        ListingColumn("Certificate", "", [sensor.certificate or "" for sensor in sensors.values()], words=True),
+        ListingColumn("Calibration due", "", [_due(sensor, report) for sensor in sensors.values()], words=True),
     ]
     stated = [column for column in columns if any(column.cells)]
     return Listing("Instruments", stated if len(stated) > 1 else [])
@@ -206,9 +208,9 @@ def overdue_channels(report: Report) -> list[str]:
 
 def actions_listing(report: Report) -> Listing:
     columns = [
-        Column("Time", "", [moment(action.time) for action in report.actions], words=True),
-        Column("Operator", "", [action.operator for action in report.actions], words=True),
-        Column("Action", "", [action.text for action in report.actions], words=True),
+        ListingColumn("Time", "", [moment(action.time) for action in report.actions], words=True),
+        ListingColumn("Operator", "", [action.operator for action in report.actions], words=True),
+        ListingColumn("Action", "", [action.text for action in report.actions], words=True),
     ]
     return Listing("Actions", columns if report.actions else [])
 
@@ -241,11 +243,11 @@ def _ended(report: Report) -> date | None:
     return report.started and (report.started + timedelta(seconds=_length_s(report))).date()
 
 
-def _range(sensor: Sensor, kind: Kind) -> str:
+def _range(sensor: StatedSensor, kind: Kind) -> str:
     return " to ".join(_of_kind(limit, kind) for limit in sensor.range or ())
 
 
-def _accuracy(sensor: Sensor, kind: Kind) -> str:
+def _accuracy(sensor: StatedSensor, kind: Kind) -> str:
     if sensor.accuracy is None:
         return ""
     relative, absolute = sensor.accuracy.relative, sensor.accuracy.absolute
@@ -253,6 +255,6 @@ def _accuracy(sensor: Sensor, kind: Kind) -> str:
     return "±" + " + ".join(filter(None, parts))
 
 
-def _due(sensor: Sensor, report: Report) -> str:
+def _due(sensor: StatedSensor, report: Report) -> str:
     due, ended = sensor.calibration_due, _ended(report)
     return "" if due is None else f"{due} (overdue)" if ended and due < ended else str(due)

@@ -11,7 +11,7 @@ from permlab.sheet.soil import Specification
 
 
 @dataclass(frozen=True)
-class LoggedAction:
+class ReportedAction:
     time: datetime
     operator: str
     text: str
@@ -24,7 +24,7 @@ class Report:
     sheet: Sheet
     result: Result
     trace: Trace = field(default_factory=Trace)
-    actions: Sequence[LoggedAction] = ()
+    actions: Sequence[ReportedAction] = ()
     started: datetime | None = None
     unit: DisplayUnit = "m/s"
     specification: Specification | None = None  # the material's; the sheet's own is used if this is None

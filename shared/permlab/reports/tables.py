@@ -27,7 +27,7 @@ _T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
-class Column:
+class ListingColumn:
     name: str
     unit: str
     cells: list[str]
@@ -37,20 +37,20 @@ class Column:
 @dataclass(frozen=True)
 class Listing:
     title: str
-    columns: list[Column]
+    columns: list[ListingColumn]
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.cells for column in self.columns), strict=True))
 
 
-def _listing(title: str, columns: Iterable[Column | None]) -> Listing:
+def _listing(title: str, columns: Iterable[ListingColumn | None]) -> Listing:
     """Columns with nothing in them are left out, so that each method shows what it measures."""
     return Listing(title, [column for column in columns if column and set(column.cells) - {MISSING, ""}])
 
 
-def _column(name: str, unit: str, items: Iterable[_T], show: Callable[[_T], str], words: bool = False) -> Column:
-    return Column(name, unit, [show(item) for item in items], words)
+def _column(name: str, unit: str, items: Iterable[_T], show: Callable[[_T], str], words: bool = False) -> ListingColumn:
+    return ListingColumn(name, unit, [show(item) for item in items], words)
 
 
 def _scaled(value: float | None, factor: float, digits: int = 3) -> str:
@@ -104,8 +104,8 @@ def points_listing(result: Result, unit: DisplayUnit) -> Listing:
     return _listing(
         "Points",
         [
-            Column("Point", "", [label for label, _ in numbered], words=True),
-            Column("Status", "", states, words=True),
+            ListingColumn("Point", "", [label for label, _ in numbered], words=True),
+            ListingColumn("Status", "", states, words=True),
             _column("From", "h:m:s", points, lambda p: format_elapsed(p.start_s)) if timed else None,
             _column("To", "h:m:s", points, lambda p: format_elapsed(p.end_s)) if timed else None,
             _column("Head", "cm", points, lambda p: _scaled(p.head_m, 100)) if as_read else None,
@@ -147,8 +147,8 @@ def standing(stage: Stage) -> str:
     return "steady" if stage.steady else "no k" if stage.k_ref_m_s is None else "provisional"
 
 
-def _stage_numbers(stages: Sequence[Stage]) -> Column:
-    return Column("Stage", "", [str(number) for number in range(1, len(stages) + 1)], words=True)
+def _stage_numbers(stages: Sequence[Stage]) -> ListingColumn:
+    return ListingColumn("Stage", "", [str(number) for number in range(1, len(stages) + 1)], words=True)
 
 
 def stages_listing(result: Result, unit: DisplayUnit, specification: Specification | None = None) -> Listing:
@@ -163,7 +163,9 @@ def stages_listing(result: Result, unit: DisplayUnit, specification: Specificati
             _column("Eff. stress", "kPa", stages, lambda s: _scaled(s.effective_stress_pa, 1e-3)),
             _column(k_name(result), unit, stages, lambda s: format_k(s.k_ref_m_s, unit)),
             _column("95% interval", unit, stages, lambda s: format_interval(s.k_ref_ci95_m_s, unit)),
-            Column("Specification", "", [outcome(s, specification) for s in stages], True) if specification else None,
+            ListingColumn("Specification", "", [outcome(s, specification) for s in stages], True)
+            if specification
+            else None,
         ],
     )
 
@@ -174,7 +176,7 @@ def detail_listings(result: Result, unit: DisplayUnit) -> list[Listing]:
 
     def of(title: str, parts: Sequence[_T | None], *columns: tuple[str, str, Callable[[_T], str]]) -> Listing:
         present = [(str(number), part) for number, part in enumerate(parts, 1) if part is not None]
-        numbers = Column("Stage", "", [number for number, _ in present], words=True)
+        numbers = ListingColumn("Stage", "", [number for number, _ in present], words=True)
         found = _listing(title, (_column(n, u, (p for _, p in present), show) for n, u, show in columns)).columns
         if [column.name for column in found] in ([], ["Height"]):  # which alone tells nothing new
             return Listing(title, [])
@@ -258,15 +260,15 @@ def budget_listing(result: Result) -> Listing:
     totals = [format_margin(stage.k_ref_m_s, stage.k_ref_ci95_m_s) for _, stage in stages]
     if len(result.stages) > 1 or not stages:
         columns = [
-            Column("Stage", "", [number for number, _ in stages], words=True),
-            Column("Combined", "", totals, words=True),
-            Column("Sources", "", [budget_text(stage) for _, stage in stages], words=True),
+            ListingColumn("Stage", "", [number for number, _ in stages], words=True),
+            ListingColumn("Combined", "", totals, words=True),
+            ListingColumn("Sources", "", [budget_text(stage) for _, stage in stages], words=True),
         ]
     else:
         items = result.stages[0].budget
         columns = [
-            Column("Source", "", [*(item.source.replace("_", " ") for item in items), "combined"], words=True),
-            Column("Share of k", "", [*(f"±{format_percent(item.relative)}" for item in items), *totals]),
+            ListingColumn("Source", "", [*(item.source.replace("_", " ") for item in items), "combined"], words=True),
+            ListingColumn("Share of k", "", [*(f"±{format_percent(item.relative)}" for item in items), *totals]),
         ]
     return _listing("Uncertainty", columns)
 

@@ -28,7 +28,7 @@ class Instrument(Table):
     timeout: Duration | None = None
 
 
-class Channel(Table):
+class ChannelTable(Table):
     model_config = ConfigDict(extra="allow")
 
     instrument: Identifier
@@ -49,7 +49,7 @@ class Channel(Table):
         return any(key is not None for key in (self.gain, self.offset, self.polynomial, self.table))
 
     @model_validator(mode="after")
-    def _one_calibration(self) -> "Channel":
+    def _one_calibration(self) -> "ChannelTable":
         linear = self.gain is not None or self.offset is not None
         if linear + bool(self.polynomial) + bool(self.table) > 1:
             raise InputError("give one calibration: gain and offset, or polynomial, or table")

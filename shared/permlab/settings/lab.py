@@ -11,12 +11,12 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from permlab.errors import InputError
 from permlab.schema import Duration, Table, parse
 from permlab.settings.console import Console
-from permlab.settings.instruments import Channel, Instrument
+from permlab.settings.instruments import ChannelTable, Instrument
 from permlab.settings.servers import Broker, InfluxDB, Token
 from permlab.settings.values import Identifier
 
 
-class Lab(Table):
+class LabTable(Table):
     id: Identifier
     name: str | None = None
     data_dir: Path = Path("data")
@@ -28,11 +28,11 @@ class Rig(Table):
     id: Identifier
     name: str | None = None
     simulate: str | None = None  # the name of a simulated scenario
-    channels: dict[str, Channel] = Field(default_factory=dict)
+    channels: dict[str, ChannelTable] = Field(default_factory=dict)
 
 
 class Settings(Table):
-    lab: Lab
+    lab: LabTable
     broker: Broker = Field(default_factory=Broker)
     influxdb: InfluxDB | None = None
     console: Console = Field(default_factory=Console)

@@ -10,13 +10,13 @@ from permlab.sheet.limits import Limits, Steady, Tolerances
 from permlab.sheet.profile import Profile
 from permlab.sheet.project import Project
 from permlab.sheet.sensors import Sensors
-from permlab.sheet.setup import Apparatus, Conditions, Specimen, TestTable
+from permlab.sheet.setup import Apparatus, Conditions, SpecimenTable, TestTable
 from permlab.sheet.soil import GradingTable, Specification
 
 
 class Sheet(Table):
     test: TestTable
-    specimen: Specimen = Field(default_factory=Specimen)
+    specimen: SpecimenTable = Field(default_factory=SpecimenTable)
     apparatus: Apparatus = Field(default_factory=Apparatus)
     conditions: Conditions = Field(default_factory=dict)
     sensors: Sensors = Field(default_factory=dict)

@@ -48,14 +48,14 @@ class SensorTable(Table):
 
 
 @dataclass(frozen=True)
-class Sensor:
+class StatedSensor:
     accuracy: Tolerance | None = None
     range: tuple[float, float] | None = None
     certificate: str | None = None
     calibration_due: date | None = None
 
 
-def sensor(channel: str, table: SensorTable) -> Sensor:
+def sensor(channel: str, table: SensorTable) -> StatedSensor:
     """The sensor of `channel` in SI."""
     if channel not in CHANNELS:
         raise InputError(f"unknown channel {channel!r}; {suggest(channel, CHANNELS)}")
@@ -68,13 +68,13 @@ def sensor(channel: str, table: SensorTable) -> Sensor:
         accuracy = None if table.accuracy is None else tolerance(table.accuracy, kind, span)
     except InputError as error:
         raise InputError(f"{channel}.{key}: {error}") from None
-    return Sensor(accuracy, limits, table.certificate, table.calibration_due)
+    return StatedSensor(accuracy, limits, table.certificate, table.calibration_due)
 
 
-def _sensors(tables: object) -> dict[str, Sensor]:
+def _sensors(tables: object) -> dict[str, StatedSensor]:
     if not isinstance(tables, Mapping):
         raise InputError("must hold a table for each channel, such as [sensors.head]")
     return {channel: sensor(channel, parse(SensorTable, table, channel)) for channel, table in tables.items()}
 
 
-Sensors = Annotated[dict[str, Sensor], PlainValidator(_sensors, json_schema_input_type=dict[str, SensorTable])]
+Sensors = Annotated[dict[str, StatedSensor], PlainValidator(_sensors, json_schema_input_type=dict[str, SensorTable])]

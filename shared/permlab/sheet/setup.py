@@ -45,7 +45,7 @@ def _circle(diameter: float | None) -> float | None:
     return math.pi * diameter * diameter / 4 if diameter else None
 
 
-class Specimen(Table):
+class SpecimenTable(Table):
     diameter: Length | None = None
     area: Area | None = None
     height: Length | None = None
@@ -61,7 +61,7 @@ class Specimen(Table):
         return self.area or _circle(self.diameter)
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Specimen":
+    def _consistent(self) -> "SpecimenTable":
         if self.diameter and self.area:
             raise InputError("give diameter or area, not both")
         if self.void_ratio and self.dry_mass:

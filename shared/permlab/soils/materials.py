@@ -8,7 +8,7 @@ from permlab.errors import InputError
 from permlab.results import Interval, Record
 from permlab.soils.fits.forms import estimates, packing
 from permlab.soils.fits.questions import chosen_model, dry_density, k_on_fit, limit_on_fit, void_ratio_at
-from permlab.soils.fits.records import AirVsWater, Answer, Estimate, Fit, Limit, Measurement, MethodComparison
+from permlab.soils.fits.records import AirVsWater, Answer, Estimate, Fit, Limit, MeasuredK, MethodComparison
 from permlab.soils.grain.records import Bias, Expected, Grading, Prediction, Training
 from permlab.soils.infiltration import Design
 
@@ -22,7 +22,7 @@ class MaterialReport(Record):
     material: str
     reference_temperature_c: float = 20.0
     specific_gravity: float | None = None
-    stages: list[Measurement] = []
+    stages: list[MeasuredK] = []
     fits: list[Fit] = []  # water first
     air_vs_water: AirVsWater | None = None
     methods: MethodComparison | None = None

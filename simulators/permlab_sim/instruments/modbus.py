@@ -12,7 +12,7 @@ _NO_SUCH_FUNCTION, _NO_SUCH_REGISTER = 1, 2
 
 
 @dataclass(frozen=True)
-class Register:
+class HeldValue:
     start: int
     signal: Signal
     type: str = "float32"
@@ -49,7 +49,7 @@ def _crc(frame: bytes) -> bytes:
 
 
 class ModbusBus(Device):
-    def __init__(self, registers: Sequence[Register], rtu: bool) -> None:
+    def __init__(self, registers: Sequence[HeldValue], rtu: bool) -> None:
         super().__init__()
         self.registers = registers
         self.rtu = rtu

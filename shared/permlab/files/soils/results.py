@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from permlab.files.soils import cells
-from permlab.soils.fits.records import Measurement, Permeant
+from permlab.soils.fits.records import MeasuredK, Permeant
 
 _COLUMNS = (
     "material", "permeant", "void_ratio", "porosity", "dry_density", "specific_gravity", "k", "exclude", "method",
@@ -14,7 +14,7 @@ _PERMEANTS: dict[str, Permeant] = {"water": "water", "air": "air"}
 
 @dataclass
 class MaterialResults:
-    measurements: list[Measurement] = field(default_factory=list)
+    measurements: list[MeasuredK] = field(default_factory=list)
     specific_gravity: float | None = None
 
 
@@ -45,7 +45,7 @@ def read_results(path: cells.FilePath, warn: cells.Warn = lambda _: None) -> dic
         material = materials.setdefault(name, MaterialResults())
         material.specific_gravity = material.specific_gravity or gravities[index]
         material.measurements.append(
-            Measurement(
+            MeasuredK(
                 test=tests[index] or f"row {table.rows[index]}",
                 method=methods[index].casefold() or None,
                 permeant=permeants[index] or "water",

@@ -6,7 +6,14 @@ import numpy as np
 
 from permlab.readings import Floats, Readings
 from permlab.reduction.consolidation.step import ELAPSED, SETTLEMENT, STRESS, LoadStep, T, bin_of
-from permlab.reduction.consolidation.verdict import LEAST_MOVEMENT, OVER_AT, Verdict, direction, flattening, judge
+from permlab.reduction.consolidation.verdict import (
+    LEAST_MOVEMENT,
+    OVER_AT,
+    LoadStepVerdict,
+    direction,
+    flattening,
+    judge,
+)
 from permlab.reduction.points.load_step import as_stage, objection_to
 from permlab.results import Progress, Stage
 from permlab.sheet import Sheet
@@ -30,7 +37,7 @@ class ConsolidationTracker:
         self._sheet = sheet
         self._height_m = sheet.specimen.height or math.nan
         self._steps: list[LoadStep] = []
-        self._verdicts: dict[int, tuple[int, Verdict]] = {}  # by step, with the rows that it had then
+        self._verdicts: dict[int, tuple[int, LoadStepVerdict]] = {}  # by step, with the rows that it had then
         self._held_pa = sheet.conditions.get("stress", math.nan)  # stands until the next reading of stress
         self._unloaded_m: float | None = None  # the settlement before any stress was known
         self._pending = np.empty((0, 5))
@@ -180,7 +187,7 @@ class ConsolidationTracker:
         if done < len(rows):
             step.add(rows[done:])
 
-    def _verdict(self, n: int) -> Verdict:
+    def _verdict(self, n: int) -> LoadStepVerdict:
         step = self._steps[n]
         if n not in self._verdicts or self._verdicts[n][0] != step.rows:
             with np.errstate(all="ignore"):

@@ -26,7 +26,7 @@ class Objection:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class LoadStepVerdict:
     objection: Objection | None
     curve: Curve | None = None
     root_time: Construction | None = None
@@ -57,34 +57,36 @@ def flattening(t: Floats, movement: Floats) -> bool:
     return bool(min(gains[-2:]) < 0.6 * gains.max())
 
 
-def judge(step: LoadStep) -> Verdict:
+def judge(step: LoadStep) -> LoadStepVerdict:
     t, settlement, counts = step.readings()
     movement = direction(step) * settlement
     if len(t) < terzaghi.FEWEST_READINGS:
         message = f"this load step has {len(t)} timed readings, and needs at least {terzaghi.FEWEST_READINGS}"
-        return Verdict(Objection("too-few-readings", message, "keep reading the gauge"))
+        return LoadStepVerdict(Objection("too-few-readings", message, "keep reading the gauge"))
     moved = float(np.median(movement[-3:]) - np.median(movement[:3]))
     if abs(moved) < LEAST_MOVEMENT * step.height_m:
         message = f"the specimen has moved only {abs(moved) * 1000:.3f} mm since it was loaded"
-        return Verdict(Objection("no-compression", message, "check the load and the gauge"))
+        return LoadStepVerdict(Objection("no-compression", message, "check the load and the gauge"))
     if moved < 0:
         message = (
             f"the specimen {'swelled under more' if direction(step) > 0 else 'shrank under less'} load; "
             "settlement must count compression as positive"
         )
-        return Verdict(Objection("wrong-direction", message, "check the gauge's sign", fault=True))
+        return LoadStepVerdict(Objection("wrong-direction", message, "check the gauge's sign", fault=True))
     curve = terzaghi.fit(t, movement, counts, step.latest_delay_s or (0.0 if step.by_hand else 3 * float(t[0])))
     if curve is None:
-        return Verdict(_poor_fit("the readings do not follow a consolidation curve"))
-    drawn = Verdict(None, curve, constructions.root_time(curve), constructions.log_time(curve))
-    return Verdict(_objection(step, drawn, curve, flattening(t, movement)), curve, drawn.root_time, drawn.log_time)
+        return LoadStepVerdict(_poor_fit("the readings do not follow a consolidation curve"))
+    drawn = LoadStepVerdict(None, curve, constructions.root_time(curve), constructions.log_time(curve))
+    return LoadStepVerdict(
+        _objection(step, drawn, curve, flattening(t, movement)), curve, drawn.root_time, drawn.log_time
+    )
 
 
 def _poor_fit(message: str) -> Objection:
     return Objection("poor-fit", message, "look at the settlement curve", fault=True)
 
 
-def _objection(step: LoadStep, drawn: Verdict, curve: Curve, flattened: bool) -> Objection | None:
+def _objection(step: LoadStep, drawn: LoadStepVerdict, curve: Curve, flattened: bool) -> Objection | None:
     reached = curve.time_factor
     if constructions.early_readings(curve).sum() < 3:
         message = "most of the consolidation was over by the third reading, so its rate cannot be measured"

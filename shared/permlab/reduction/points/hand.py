@@ -8,7 +8,7 @@ from permlab.fluids import water_density
 from permlab.methods.darcy import Surroundings, storage_area, to_reference
 from permlab.methods.needs import INFLOWS, OUTFLOWS, TOTALS, head_falls, missing_channels
 from permlab.reduction.points.finding import Finding, Measurement
-from permlab.reduction.points.point import find, leak
+from permlab.reduction.points.point import leak, make_point
 from permlab.reduction.signals.ranges import valid_range
 from permlab.results import Flag
 from permlab.sheet import Sheet
@@ -37,12 +37,14 @@ class HandReadings:
         try:
             measured = self._measure(at_s, row)
         except _RefusedError as refusal:
-            found = replace(find(sheet, None, "rejected", (at_s, at_s), flags=[refusal.flag]), height_m=self._height)
+            found = replace(
+                make_point(sheet, None, "rejected", (at_s, at_s), flags=[refusal.flag]), height_m=self._height
+            )
         else:
             if flag := leak(sheet, measured.flow_ratio):
-                found = find(sheet, measured, "rejected", (at_s, at_s), flags=[flag])
+                found = make_point(sheet, measured, "rejected", (at_s, at_s), flags=[flag])
             else:
-                found = find(sheet, measured, "steady", (at_s, at_s), at_s)
+                found = make_point(sheet, measured, "steady", (at_s, at_s), at_s)
         return replace(found, by_hand=True)
 
     def _measure(self, at_s: float, row: Mapping[str, float]) -> Measurement:

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from permlab.fluids import water_unit_weight, water_viscosity
 from permlab.reduction.consolidation.step import LoadStep
-from permlab.reduction.consolidation.verdict import Objection, Verdict, direction
+from permlab.reduction.consolidation.verdict import LoadStepVerdict, Objection, direction
 from permlab.reduction.points import specimen
 from permlab.reduction.points.budget import LIMIT_TO_95, combined, interval, ranked
 from permlab.results import BudgetItem, Consolidation, Flag, Point, Stage
@@ -22,7 +22,7 @@ def _joined_late(step: LoadStep) -> bool:
     return abs(step.first_m or 0.0) > 0.02 * step.height_m
 
 
-def objection_to(step: LoadStep, verdict: Verdict) -> Objection | None:
+def objection_to(step: LoadStep, verdict: LoadStepVerdict) -> Objection | None:
     """Why the step gives no steady k, or None if it gives one."""
     if max(step.last_m or 0.0, step.before_m or 0.0) >= step.height_m:
         return Objection("out-of-range", "the settlement is more than the specimen's height", "check its unit", True)
@@ -41,7 +41,7 @@ def objection_to(step: LoadStep, verdict: Verdict) -> Objection | None:
     return None
 
 
-def as_stage(sheet: Sheet, step: LoadStep, verdict: Verdict) -> Stage:
+def as_stage(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> Stage:
     objection = objection_to(step, verdict)
     before = step.before_m
     if before is None:
@@ -128,7 +128,7 @@ def _assumptions(sheet: Sheet, step: LoadStep) -> list[Flag]:
     return flags
 
 
-def _warnings(step: LoadStep, verdict: Verdict, celsius: float | None) -> list[Flag]:
+def _warnings(step: LoadStep, verdict: LoadStepVerdict, celsius: float | None) -> list[Flag]:
     flags = []
     if abs(verdict.disagreement) > _DISAGREEMENT:
         message = f"root time gives {math.exp(verdict.disagreement):.2g} times the k of log time; k is their mean"
@@ -142,7 +142,7 @@ def _warnings(step: LoadStep, verdict: Verdict, celsius: float | None) -> list[F
 
 
 def _budget(
-    sheet: Sheet, step: LoadStep, verdict: Verdict, primary_m: float, height_m: float, celsius: float | None
+    sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict, primary_m: float, height_m: float, celsius: float | None
 ) -> list[BudgetItem]:
     assert verdict.curve is not None
     curve, log = verdict.curve, verdict.log_time

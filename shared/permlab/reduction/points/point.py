@@ -47,7 +47,7 @@ def soil_k(sheet: Sheet, conductance_ref: float, head_m: float, around: darcy.Su
     return nominal / (1 - share) if share < 1 and _CREDIBLE_M_S[0] < nominal < _CREDIBLE_M_S[1] else None
 
 
-def find(
+def make_point(
     sheet: Sheet,
     measured: Measurement | None,
     status: Status,

@@ -1,10 +1,10 @@
 """The specimen's void ratio as its height changes."""
 
 from permlab.fluids import NOMINAL_WATER_DENSITY
-from permlab.sheet.setup import Specimen
+from permlab.sheet.setup import SpecimenTable
 
 
-def solids_height(specimen: Specimen) -> float | None:
+def solids_height(specimen: SpecimenTable) -> float | None:
     """The height, in m, that the grains would fill with no voids. None if the sheet does not say."""
     if specimen.void_ratio and specimen.height:
         return specimen.height / (1 + specimen.void_ratio)
@@ -13,7 +13,7 @@ def solids_height(specimen: Specimen) -> float | None:
     return None
 
 
-def void_ratio(specimen: Specimen, height_m: float | None = None) -> float | None:
+def void_ratio(specimen: SpecimenTable, height_m: float | None = None) -> float | None:
     """The void ratio at `height_m`, or at the sheet's height."""
     height_m = height_m or specimen.height
     if height_m == specimen.height and specimen.void_ratio:
@@ -22,7 +22,7 @@ def void_ratio(specimen: Specimen, height_m: float | None = None) -> float | Non
     return height_m / solids - 1 if height_m and solids and height_m > solids else None
 
 
-def pore_volume(specimen: Specimen, height_m: float | None = None) -> float | None:
+def pore_volume(specimen: SpecimenTable, height_m: float | None = None) -> float | None:
     """m³ of voids."""
     height_m, solids = height_m or specimen.height, solids_height(specimen)
     if height_m and solids and specimen.area_m2 and height_m > solids:

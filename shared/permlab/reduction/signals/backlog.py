@@ -8,7 +8,7 @@ _MOST_S = 5.0  # and so the most that `progress` can trail the readings by
 _MOST_ROWS = 512
 
 
-class Backlog:
+class BatchJoiner:
     def __init__(self) -> None:
         self.span_s = 0.0  # from the last row released to the last held
         self._batches: list[Readings] = []

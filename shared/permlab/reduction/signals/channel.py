@@ -9,7 +9,7 @@ import numpy as np
 from permlab.readings import Floats
 from permlab.reduction.signals import cleaning
 from permlab.reduction.signals.cleaning import GAP, REACH, quantile
-from permlab.reduction.signals.running_sums import Series
+from permlab.reduction.signals.running_sums import RunningSums
 
 Kind = Literal["level", "rate", "total", "falling", "ambient"]
 
@@ -25,7 +25,7 @@ class Channel:
 
     def __init__(self, kind: Kind, limits: tuple[float, float]) -> None:
         self.kind = kind
-        self.series = Series()
+        self.series = RunningSums()
         self.ignored: Counter[str] = Counter()  # since the plateau or run began
         self.accepted = 0  # likewise
         self.latest = math.nan

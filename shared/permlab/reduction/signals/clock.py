@@ -4,7 +4,7 @@ import numpy as np
 
 from permlab.readings import Floats, Readings
 from permlab.reduction.signals.cleaning import quantile
-from permlab.reduction.steady.verdict import lasting
+from permlab.reduction.steady.verdict import format_duration
 from permlab.results import Flag
 from permlab.timeline import CLOCK_MENDED, CLOCK_STEP, Timeline
 
@@ -14,7 +14,7 @@ _LEAST_GAP_S = 30.0
 _MOST_NOTES = 20
 
 
-class Clock:
+class ElapsedClock:
     def __init__(self) -> None:
         self._timelines = {False: Timeline(), True: Timeline()}  # hand readings are stamped by another clock
         self._origin_us: float | None = None
@@ -47,7 +47,9 @@ class ClockNotes:
             return
         for row in np.flatnonzero(np.isfinite(steps) & (steps != 0))[:_MOST_NOTES]:
             at_s, way = float(rows.t[row]), "forward" if steps[row] > 0 else "back"
-            message = f"the clock stepped {way} by {lasting(abs(steps[row]))} at {at_s:.0f} s; the step was taken out"
+            message = (
+                f"the clock stepped {way} by {format_duration(abs(steps[row]))} at {at_s:.0f} s; the step was taken out"
+            )
             self._note(at_s, "clock-step", message)
 
     def add_gaps(self, rows: Readings) -> None:
@@ -60,7 +62,7 @@ class ClockNotes:
         usual = max(quantile(took[took > 0], 0.5), float(np.sort(took)[-min(3, len(took))]) / 5)
         for row in (known + np.flatnonzero(took[known:] > max(_GAP * usual, _LEAST_GAP_S))).tolist():
             message = (
-                f"there is no reading for {lasting(took[row])} after {t[row]:.0f} s: logging paused, "
+                f"there is no reading for {format_duration(took[row])} after {t[row]:.0f} s: logging paused, "
                 "or the clock stepped forward. k comes from the readings either side"
             )
             self._note(float(t[row]), "clock-gap", message)

@@ -17,7 +17,7 @@ GROUP = 8  # rows that must all be amiss to bring a look forward
 
 
 @dataclass(frozen=True, slots=True)
-class Tripwire:
+class Trigger:
     """Brings the next look forward if a channel leaves its band, stops moving, or falls silent."""
 
     channel: str
@@ -28,23 +28,23 @@ class Tripwire:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class LookPlan:
     """The next look comes after `rows` more rows, at the first row from `by_s`, or when a wire is tripped."""
 
     rows: int
     by_s: float = math.inf
-    wires: Sequence[Tripwire] = ()
+    wires: Sequence[Trigger] = ()
 
 
-class Intake:
+class LookScheduler:
     def __init__(self) -> None:
         self._places: dict[str, int] = {}  # each channel's row in the buffer; row 0 is time
         self._buffer: Floats = np.empty((1, 0))
         self._held = 0
         self._checked = 0
-        self.expect(Plan(4))
+        self.expect(LookPlan(4))
 
-    def expect(self, plan: Plan) -> None:
+    def expect(self, plan: LookPlan) -> None:
         """Call with nothing held."""
         self._rows, self._by_s = min(max(plan.rows, 1), MOST_ROWS), plan.by_s
         wires = [wire for wire in plan.wires if wire.channel in self._places]

@@ -11,7 +11,7 @@ _OLDER = 512
 _LEAST_WEIGHT = 0.25  # of a typical block, for a block to count
 
 
-class Series:
+class RunningSums:
     """`sums[:, i]` holds everything up to and including time `t[i]`. Entry 0 is the start, and holds nothing.
 
     COVER is the time that the readings span, with gaps left out. Thinning drops entries and loses no reading.

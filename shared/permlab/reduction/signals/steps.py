@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from permlab.reduction.signals.running_sums import COUNT, COVER, VALUE, WEIGHT, Series
+from permlab.reduction.signals.running_sums import COUNT, COVER, VALUE, WEIGHT, RunningSums
 
 _LEAST_AFTER = 6  # readings: one more than the longest spike
 _LEAST_BEFORE = 4
@@ -14,7 +14,7 @@ _SAMPLES = np.linspace(0.0, 1.0, 24)
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class LevelStep:
     before_s: float  # the last reading at the old level
     at_s: float  # and the first after it
     before: float
@@ -29,7 +29,7 @@ class Step:
         return (self.after - self.before) / max(abs(self.before), abs(self.after))
 
 
-def find_step(series: Series, share: float, amount: float = 0.0) -> Step | None:
+def find_step(series: RunningSums, share: float, amount: float = 0.0) -> LevelStep | None:
     """The latest step of more than both `share` and `amount`.
 
     A step must stand well clear of how the channel varied before it, over stretches as long as the step has lasted.
@@ -68,16 +68,16 @@ def find_step(series: Series, share: float, amount: float = 0.0) -> Step | None:
     sigmas = _SIGMAS if complete else _SIGMAS_MOVING
     if not sign * (after - before) > sigmas * _wander(series, since, start, lasted, before):
         return None
-    return Step(float(series.t[start]), float(series.t[start + 1]), before, after, latest, complete, lasted)
+    return LevelStep(float(series.t[start]), float(series.t[start + 1]), before, after, latest, complete, lasted)
 
 
-def _crossing(series: Series, first: int, last: int, level: float, sign: float) -> int:
+def _crossing(series: RunningSums, first: int, last: int, level: float, sign: float) -> int:
     """The entry after which the channel stays beyond `level` on the whole: the turn of its cumulative sum."""
     sums = series.sums[:, first : last + 1]
     return last - int((sign * (sums[VALUE] - level * sums[WEIGHT]))[::-1].argmin())
 
 
-def _wander(series: Series, first: int, last: int, length_s: float, level: float) -> float:
+def _wander(series: RunningSums, first: int, last: int, length_s: float, level: float) -> float:
     """How far means over `length_s` strayed from `level` between two entries, as a root mean square."""
     cover = series.sums[COVER]
     span = cover[last] - cover[first]

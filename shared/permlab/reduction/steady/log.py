@@ -10,7 +10,7 @@ from permlab.readings import Readings
 from permlab.reduction.points.finding import Finding
 from permlab.reduction.signals.clock import ClockNotes
 from permlab.reduction.signals.gauges import LOGGED
-from permlab.reduction.signals.intake import Intake
+from permlab.reduction.signals.intake import LookScheduler
 from permlab.reduction.stages.stage import stated_height
 from permlab.reduction.steady.plateaus import PlateauTracker
 from permlab.reduction.steady.runs import RunTracker
@@ -30,7 +30,7 @@ class Log:
         self._sheet = sheet
         self._changes = changes
         self._passed = 0  # how many of the changes
-        self._intake = Intake()
+        self._intake = LookScheduler()
 
     def feed(self, readings: Readings) -> None:
         """`readings.t` is in seconds from the first reading."""

@@ -8,8 +8,8 @@ from typing import Literal
 from permlab.methods.needs import TOTALS
 from permlab.readings import Floats
 from permlab.reduction.points.finding import Finding
-from permlab.reduction.signals.intake import GROUP, Plan, Tripwire
-from permlab.reduction.signals.steps import Step, find_step
+from permlab.reduction.signals.intake import GROUP, LookPlan, Trigger
+from permlab.reduction.signals.steps import LevelStep, find_step
 from permlab.reduction.stages.stage import HEIGHT_STEP
 from permlab.reduction.steady.plateau_verdict import MIN_DURATION_S, judge_plateau
 from permlab.reduction.steady.tracker import Tracker
@@ -66,11 +66,11 @@ class PlateauTracker(Tracker):
     def close(self, next_s: float) -> list[Finding]:
         return self._end(_Boundary(self.now_s, next_s, "operator"), may_call=False)
 
-    def plan(self) -> Plan:
+    def plan(self) -> LookPlan:
         plan = super().plan()
         first_s = self.began_s + (self.sheet.steady.min_duration or MIN_DURATION_S) / 3
         if self.now_s < first_s and self._rows >= 4:  # no verdict is near, so a fast logger need not be looked at often
-            return Plan(max(plan.rows, 8 * self._rows), first_s, plan.wires)
+            return LookPlan(max(plan.rows, 8 * self._rows), first_s, plan.wires)
         return plan
 
     def _sources(self) -> tuple[str, ...]:
@@ -117,7 +117,7 @@ class PlateauTracker(Tracker):
                 yield _Boundary(step.before_s, step.at_s, "pressure")
         yield from self._range_boundaries()
 
-    def _may_be_pulsation(self, step: Step) -> bool:
+    def _may_be_pulsation(self, step: LevelStep) -> bool:
         """Until a plateau has shown how its head varies, half a pump's stroke looks just like a small step."""
         young = self.gauges.channels["head"].series.count(step.before_s) < _YOUNG_READINGS
         return young and abs(step.size) < _STROKE and not any(old.called for old in self._before(step.before_s))
@@ -209,7 +209,7 @@ class PlateauTracker(Tracker):
         found = self._finding(verdict, until_s, notes)
         return found.amended(head_m=window.head_m) if window and found.point.head_m is None else found
 
-    def _wires(self) -> list[Tripwire]:
+    def _wires(self) -> list[Trigger]:
         wires, channels = [], self.gauges.channels
         head_step = HEAD_STEP * abs(channels["head"].latest) if "head" in channels else 0.0
         flow_drift = self._window.flow_drift if self._window else 0.0
@@ -231,7 +231,7 @@ class PlateauTracker(Tracker):
         if "height" in self.gauges.heard and "height" in channels:
             height = channels["height"]
             width = max(HEIGHT_STEP * height.latest, 3 * height.jitter)
-            wires.append(Tripwire("height", height.latest - width, height.latest + width))
+            wires.append(Trigger("height", height.latest - width, height.latest + width))
         return wires
 
 

@@ -18,7 +18,7 @@ _SKIPS = (0.0, 0.15, 0.5)  # shares of a run's start that may be left out, while
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
+class RunFit:
     """`trend` is relative to k, with its drifts taken over half the run."""
 
     measured: Measurement
@@ -47,7 +47,7 @@ def falling_part(t: Floats, head: Floats, noise: float) -> slice:
     return slice(left + 1 if held_first else first, reached if held_last else len(t))
 
 
-def fits(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], passed_m3: float) -> Iterator[Fit]:
+def fit_run(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], passed_m3: float) -> Iterator[RunFit]:
     """The whole run's fit, and then those of its later parts. Nothing if the head does not fall."""
     if len(t) <= LEAST_BLOCKS or t[-1] <= t[0]:
         return
@@ -84,7 +84,7 @@ def fits(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], passed_
             passed_m3=passed_m3 + area * float(head[0] - end),
             read=gauges.head_sizes(mean_head),
         )
-        yield Fit(measured, trend, age_s, float((y - rate * centred).std()), (times, area * rates))
+        yield RunFit(measured, trend, age_s, float((y - rate * centred).std()), (times, area * rates))
 
 
 def _block_rates(t: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -9,8 +9,8 @@ from permlab.methods.darcy import storage_area
 from permlab.readings import Floats
 from permlab.reduction.points.finding import Finding, Measurement
 from permlab.reduction.signals.cleaning import GAP, quantile
-from permlab.reduction.signals.intake import Tripwire
-from permlab.reduction.steady.run_fit import Fit, falling_part, fits
+from permlab.reduction.signals.intake import Trigger
+from permlab.reduction.steady.run_fit import RunFit, falling_part, fit_run
 from permlab.reduction.steady.tracker import Tracker
 from permlab.reduction.steady.verdict import Verdict, explain, pace, sensor_fault, too_soon
 from permlab.sheet import Sheet
@@ -108,10 +108,10 @@ class RunTracker(Tracker):
     def _weigh(self, t: Floats, head: Floats, may_call: bool) -> Verdict:
         tolerance, prior = self.sheet.steady.tolerance, self.verdict
         verdict = Verdict(self.now_s, "settling", None, "", called=prior.called)
-        whole: Fit | None = None
-        held: Fit | None = None
+        whole: RunFit | None = None
+        held: RunFit | None = None
         moving = len(t) > 1 and head[0] - head[-1] > 6 * self._noise
-        for fit in fits(self.gauges, t, head, self._gaps, self._passed_m3) if moving else ():
+        for fit in fit_run(self.gauges, t, head, self._gaps, self._passed_m3) if moving else ():
             if whole is None:
                 whole = fit
                 self._draw(*fit.blocks, fit.measured.head_m, fit.measured.around)
@@ -137,7 +137,7 @@ class RunTracker(Tracker):
         reason = f"ln(head) against time is a poor fit to a line, so the head's zero is wrong or {verdict.reason}"
         return replace(verdict, reason=reason, code="poor-fit" if verdict.state == "settling" else verdict.code)
 
-    def _repeats(self, fit: Fit) -> Fit | None:
+    def _repeats(self, fit: RunFit) -> RunFit | None:
         """A run too short or noisy to bound its own drift can do so by agreeing with the run before it."""
         before, now = self._previous, fit.measured
         if before is None or fit.trend.plain_drift:
@@ -148,7 +148,7 @@ class RunTracker(Tracker):
             return None
         return replace(fit, measured=replace(now, drift=drift, drift_bound=bound))
 
-    def _call(self, verdict: Verdict, fit: Fit, may_call: bool) -> Verdict:
+    def _call(self, verdict: Verdict, fit: RunFit, may_call: bool) -> Verdict:
         prior, conductance = self.verdict, fit.measured.conductance_ref
         verdict = replace(verdict, measured=fit.measured, age_s=fit.age_s)
         steady = replace(verdict, state="steady", reason="k is steady", advice="let it fall, then refill")
@@ -197,7 +197,7 @@ class RunTracker(Tracker):
         verdict = super().current()
         return replace(verdict, advice="refill the standpipe") if self._spent is not None else verdict
 
-    def _wires(self) -> list[Tripwire]:
+    def _wires(self) -> list[Trigger]:
         if self._sources() != ("head",):
             return []
         latest = self.gauges.channels["head"].latest

@@ -10,7 +10,7 @@ from permlab.results import Trace
 _BINS = 200
 
 
-class Sketch:
+class TraceBins:
     """Means over at most 200 equal spans of time, which double in length as the test goes on."""
 
     def __init__(self) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from permlab.methods.darcy import Surroundings, stone_share
 from permlab.readings import Floats, Readings
 from permlab.reduction.points.finding import Finding, Status
-from permlab.reduction.points.point import find, nominal_k
+from permlab.reduction.points.point import make_point, nominal_k
 from permlab.reduction.signals.gauges import Gauges
-from permlab.reduction.signals.intake import GROUP, Plan, Tripwire
-from permlab.reduction.steady.trace import Sketch
-from permlab.reduction.steady.verdict import REJECTING, Verdict, frozen, lasting
+from permlab.reduction.signals.intake import GROUP, LookPlan, Trigger
+from permlab.reduction.steady.trace import TraceBins
+from permlab.reduction.steady.verdict import REJECTING, Verdict, format_duration, frozen
 from permlab.results import Flag
 from permlab.sheet import Sheet
 
@@ -29,7 +29,7 @@ class Tracker(ABC):
     def __init__(self, sheet: Sheet, falling: bool) -> None:
         self.sheet = sheet
         self.gauges = Gauges(sheet, falling)
-        self.sketch = Sketch()
+        self.sketch = TraceBins()
         self.began_s = self.now_s = 0.0
         self.history: list[Verdict] = []  # the latest looks at this plateau or run
         self.stuck: dict[str, tuple[float, float]] = {}  # sensors that a step proved frozen: from and until when
@@ -44,7 +44,7 @@ class Tracker(ABC):
     def _sources(self) -> tuple[str, ...]: ...
 
     @abstractmethod
-    def _wires(self) -> list[Tripwire]: ...
+    def _wires(self) -> list[Trigger]: ...
 
     @abstractmethod
     def close(self, next_s: float) -> list[Finding]:
@@ -63,7 +63,7 @@ class Tracker(ABC):
         t, head = self.gauges.add(rows)
         return self._advance(t, head, may_call)
 
-    def plan(self) -> Plan:
+    def plan(self) -> LookPlan:
         """Looks are spaced in proportion to the plateau's age: closely as a verdict nears, widely otherwise."""
         verdict = self.verdict
         bound = verdict.measured.drift_bound if verdict.measured else None
@@ -76,7 +76,7 @@ class Tracker(ABC):
         age = self.now_s - self.began_s
         by_s = self.now_s + max(2 * share * age, 1.0) if self._rows > 4 * GROUP else math.inf
         armed = rows > GROUP and self._alert > 4 * GROUP  # a ramp would trip them at every group
-        return Plan(int(min(rows, max(2 * self._alert, GROUP))), by_s, self._wires() if armed else ())
+        return LookPlan(int(min(rows, max(2 * self._alert, GROUP))), by_s, self._wires() if armed else ())
 
     @property
     def verdict(self) -> Verdict:
@@ -95,7 +95,7 @@ class Tracker(ABC):
             if channel.frozen_since_s is not None and verdict.state != "waiting":
                 return frozen(verdict, name)
             if channel.interval_s and silence > _SILENT_INTERVALS * max(channel.interval_s, self._row_s):
-                reason = f"there has been no {name} reading for {lasting(silence)}"
+                reason = f"there has been no {name} reading for {format_duration(silence)}"
                 return verdict.but("fault", "channel-silent", reason, f"check the {name} instrument")
         return verdict
 
@@ -110,13 +110,13 @@ class Tracker(ABC):
         self.gauges.restart(at_s)
         self.began_s, self.history, self._rows = at_s, [], rows
 
-    def _health_wire(self, name: str, low: float = -math.inf, high: float = math.inf, least: float = 0.0) -> Tripwire:
+    def _health_wire(self, name: str, low: float = -math.inf, high: float = math.inf, least: float = 0.0) -> Trigger:
         channel = self.gauges.channels[name]
         dense = channel.interval_s < 1.5 * self._row_s and self.now_s - channel.heard_s < 2 * self._row_s
         if channel.outside_run:
-            return Tripwire(name, in_every_row=dense)
+            return Trigger(name, in_every_row=dense)
         lively = dense and channel.jitter > 1.5 * channel.resolution and channel.held_since_s >= channel.latest_s
-        return Tripwire(name, low, high, max(least, channel.jitter * 1e-3) if lively else 0.0, dense)
+        return Trigger(name, low, high, max(least, channel.jitter * 1e-3) if lively else 0.0, dense)
 
     def _draw(self, t: Floats, conductance: Floats, head_m: float, around: Surroundings) -> None:
         nominal = conductance * nominal_k(self.sheet, 1.0, head_m, around)
@@ -130,4 +130,4 @@ class Tracker(ABC):
         flags = [Flag(code=verdict.code, message=verdict.reason)] if verdict.code else []
         flags += [*notes, *self.gauges.notes(self._sources(), until_s)]
         span = (self.began_s, max(until_s, self.began_s))
-        return find(self.sheet, verdict.measured, status, span, verdict.steady_at_s, flags)
+        return make_point(self.sheet, verdict.measured, status, span, verdict.steady_at_s, flags)

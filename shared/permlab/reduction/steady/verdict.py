@@ -67,7 +67,9 @@ def explain(verdict: Verdict, trend: Trend, tolerance: float, history: Sequence[
         return replace(verdict.but("settling", "too-noisy", reason), steady_in_s=wait)
 
     drift = trend.late_drift if trend.curved and not trend.dying else trend.drift
-    moved = f"k {'rose' if drift > 0 else 'fell'} by {min(abs(drift), 9.99):.1%} over the last {lasting(age / 2)}"
+    moved = (
+        f"k {'rose' if drift > 0 else 'fell'} by {min(abs(drift), 9.99):.1%} over the last {format_duration(age / 2)}"
+    )
     earlier = next((old for old in reversed(history) if old.age_s <= 0.6 * age), history[0] if history else verdict)
     kept_pace = abs(verdict.pace) > (0.85 if drift > 0 else 0.5) * abs(earlier.pace) or verdict.pace * earlier.pace < 0
     levelling = trend.dying or (drift > 0 and trend.curved and trend.late_drift < 0.9 * trend.drift)
@@ -94,7 +96,7 @@ def explain(verdict: Verdict, trend: Trend, tolerance: float, history: Sequence[
 def too_soon(verdict: Verdict, what: str, least_s: float, may_call: bool) -> Verdict | None:
     """The verdict if a plateau or run (`what`) is within tolerance, but may not be called steady yet."""
     if verdict.age_s < least_s:
-        reason = f"k looks steady, but the {what} has lasted under the minimum of {lasting(least_s)}"
+        reason = f"k looks steady, but the {what} has lasted under the minimum of {format_duration(least_s)}"
         return replace(verdict.but("settling", "too-short", reason), steady_in_s=least_s - verdict.age_s)
     if not may_call:
         reason = "k has only just come within tolerance; a few more readings would tell"
@@ -121,7 +123,7 @@ def frozen(verdict: Verdict, name: str) -> Verdict:
     return verdict.but("fault", "frozen-sensor", reason, f"check the {name} sensor")
 
 
-def lasting(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     for unit, size, below in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 48)):
         if seconds < size * below:
             return f"{seconds / size:.2g} {unit}" if seconds < 10 * size else f"{seconds / size:.0f} {unit}"

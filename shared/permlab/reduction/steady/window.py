@@ -12,7 +12,7 @@ from permlab.readings import Floats
 from permlab.reduction.points.finding import Measurement
 from permlab.reduction.signals.cleaning import Mask, quantile
 from permlab.reduction.signals.gauges import Gauges
-from permlab.reduction.signals.running_sums import COUNT, COVER, VALUE, Series
+from permlab.reduction.signals.running_sums import COUNT, COVER, VALUE, RunningSums
 from permlab.reduction.steady.trend import Trend, fit_trend
 from permlab.units import PA_PER_M_WATER
 
@@ -147,7 +147,7 @@ def _stated_head(gauges: Gauges) -> float:
     return stated.get("head", loss / PA_PER_M_WATER)
 
 
-def _knots(pace: Series, last: int, share: float) -> tuple[Floats, bool]:
+def _knots(pace: RunningSums, last: int, share: float) -> tuple[Floats, bool]:
     """Block edges at readings of the slowest channel, equally spaced in the time that it covers."""
     first = min(pace.part(1 - share, last), max(last - _LEAST_READINGS, 0))
     tapered = last - first > BLOCKS

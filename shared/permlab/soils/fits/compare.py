@@ -7,13 +7,13 @@ import numpy as np
 from permlab.readings import Floats
 from permlab.soils.fits.forms import packing
 from permlab.soils.fits.models import has_span, usable
-from permlab.soils.fits.records import AirVsWater, Fit, Measurement, MethodAtVoidRatio, MethodComparison
+from permlab.soils.fits.records import AirVsWater, Fit, MeasuredK, MethodAtVoidRatio, MethodComparison
 
 _FIELD_METHOD = "borehole"
 _FARTHEST_LOG10 = 30.0  # keeps an absurd slope from overflowing
 
 
-def air_vs_water(measurements: Sequence[Measurement], fits: Sequence[Fit]) -> AirVsWater | None:
+def air_vs_water(measurements: Sequence[MeasuredK], fits: Sequence[Fit]) -> AirVsWater | None:
     """Goetz's three residuals, or None without both lines."""
     lines = {fit.permeant: fit.models["kozeny-carman"].regression for fit in fits if fit.models}
     if len(lines) < 2:
@@ -24,7 +24,7 @@ def air_vs_water(measurements: Sequence[Measurement], fits: Sequence[Fit]) -> Ai
     return AirVsWater(r1_m_s=r1, r2_m_s=r2, r3_m_s=r3)
 
 
-def compare_methods(measurements: Sequence[Measurement], at: float | None = None) -> MethodComparison | None:
+def compare_methods(measurements: Sequence[MeasuredK], at: float | None = None) -> MethodComparison | None:
     """Each method's k carried to one void ratio: `at`, or the field's, or the middle of those tested."""
     names = sorted({m.method for m in measurements if m.method})
     groups = {name: usable([m for m in measurements if m.method == name]) for name in names}

@@ -8,14 +8,14 @@ import numpy as np
 from permlab.readings import Floats
 from permlab.regression import StraightLine, straight_line
 from permlab.soils.fits.forms import FORMS, estimates
-from permlab.soils.fits.records import Fit, Measurement, Model, ModelName, Permeant, Regression
+from permlab.soils.fits.records import Fit, MeasuredK, Model, ModelName, Permeant, Regression
 
 _CURVE_SAMPLES = 21  # across the span tested, so that its ends are among them
 _CURVE_MARGIN = 0.1  # of the span tested, drawn beyond each end
 _LEAST_SPAN = 0.002  # void ratios closer than this are one density, measured twice
 
 
-def usable(measurements: Sequence[Measurement]) -> tuple[Floats, Floats]:
+def usable(measurements: Sequence[MeasuredK]) -> tuple[Floats, Floats]:
     """The void ratio and k of each measurement that has both and is not excluded."""
     pairs = [(m.void_ratio, m.k_m_s) for m in measurements if m.void_ratio and m.k_m_s and not m.excluded]
     void_ratio, k = np.array(pairs, dtype=float).reshape(-1, 2).T

@@ -8,7 +8,7 @@ Permeant = Literal["water", "air"]
 ModelName = Literal["kozeny-carman", "log-linear", "e-squared", "power"]
 
 
-class Measurement(Record):
+class MeasuredK(Record):
     """One stage of a test, or one row of a table of results."""
 
     test: str = ""

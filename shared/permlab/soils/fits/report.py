@@ -5,16 +5,16 @@ from typing import get_args
 
 from permlab.soils.fits.compare import air_vs_water, compare_methods
 from permlab.soils.fits.models import fit_models, usable
-from permlab.soils.fits.records import Fit, Measurement, Permeant
+from permlab.soils.fits.records import Fit, MeasuredK, Permeant
 from permlab.soils.fits.suspects import mark_suspects
 from permlab.soils.materials import MaterialReport
 
 
 def material_report(
-    material: str, measurements: Sequence[Measurement], common_void_ratio: float | None = None
+    material: str, measurements: Sequence[MeasuredK], common_void_ratio: float | None = None
 ) -> MaterialReport:
     """Fits each permeant, marks suspect points, and compares air with water and methods with each other."""
-    stages: list[Measurement] = []
+    stages: list[MeasuredK] = []
     fits: list[Fit] = []
     for permeant in get_args(Permeant):
         if own := [m for m in measurements if m.permeant == permeant]:

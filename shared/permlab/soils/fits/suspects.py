@@ -9,7 +9,7 @@ from permlab.readings import Floats
 from permlab.regression import StraightLine, straight_line
 from permlab.soils.fits.forms import FORMS
 from permlab.soils.fits.models import has_span, leverage, usable
-from permlab.soils.fits.records import Measurement, ModelName
+from permlab.soils.fits.records import MeasuredK, ModelName
 
 _LEAST_RATIO = 1.25  # repeat determinations may differ by this much and still agree
 _LEAST_RATIO_OF_THREE = 2.0  # three points often fall on a line by chance
@@ -17,7 +17,7 @@ _GOOD_LINE_LOG10 = 0.1
 _FALSE_ALARMS = 0.25  # to expect in a whole set of sound tests, however many there are
 
 
-def mark_suspects(measurements: Sequence[Measurement]) -> list[Measurement]:
+def mark_suspects(measurements: Sequence[MeasuredK]) -> list[MeasuredK]:
     """One permeant's measurements, each with the reason to doubt it if there is one."""
     void_ratio, k = usable(measurements)
     tail = min(0.05, _FALSE_ALARMS / max(len(k), 1)) / 2
