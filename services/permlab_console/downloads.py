@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from permlab.messages.topics import DESK
 from permlab.reports import Format, Report, ReportedAction, render
 from permlab_console import history
-from permlab_console.actions import uploads
 from permlab_console.lab import Lab
 from permlab_console.problems import Conflict
 
@@ -20,7 +19,7 @@ def _report(lab: Lab, id: str) -> Report:
     if stored is None or stored.revision != test.revision:
         raise Conflict(f"the result of {id!r} is still being computed; try again soon, or see the health page")
     uploaded, log = test.rig == DESK, history.of_test(lab.archive, id)
-    file = uploads.source(log) if uploaded else None
+    file = lab.archive.source_file(test)
     # An upload's readings are dated by when it came, which is not when the test was run.
     stated = test.sheet.test.started
     return Report(
@@ -31,8 +30,8 @@ def _report(lab: Lab, id: str) -> Report:
         started=(stated and stated.astimezone()) if uploaded else _local(test.started),
         unit=lab.unit,
         specification=lab.specification(test),
-        sha256=file[1] if file else lab.archive.sha256(test),
-        hashed=f"the data file {file[0]}" if file else "the readings in the lab's archive",
+        sha256=file.sha256 if file else lab.archive.sha256(test),
+        hashed=f"the data file {file.name}" if file else "the readings in the lab's archive",
         laboratory=lab.settings.lab.name,
         rig=None if uploaded else test.rig,
         running=test.stopped is None,

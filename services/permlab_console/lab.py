@@ -8,6 +8,7 @@ from permlab.archive import Archive, StoredTest
 from permlab.bus import Outbox, Roster, Service
 from permlab.errors import InputError, suggest
 from permlab.messages.actions import ActionMessage
+from permlab.reduction import empty_result
 from permlab.results import Result
 from permlab.schema import parse
 from permlab.settings import Rig, Settings
@@ -50,14 +51,7 @@ class Lab:
         """The newest result; an empty one until there is any."""
         if stored := self.archive.result(test.id):
             return stored.result
-        table = test.sheet.test
-        return Result(
-            test=test.id,
-            method=table.method,
-            material=table.material,
-            reference_temperature_c=table.reference_temperature,
-            readings=0,
-        )
+        return empty_result(test.sheet)
 
     def report(self, material: str) -> MaterialReport | None:
         document = self.archive.material_report(material)

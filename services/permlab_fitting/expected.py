@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from permlab.display import format_number
+from permlab.flags import Code
 from permlab.readings import Floats
 from permlab.results import Flag, Interval
 from permlab.soils.fits.forms import packing
@@ -130,4 +131,4 @@ def _flag(stages: list[MeasuredK], guesses: list[_Guess]) -> Flag | None:
         message = (
             f"{which} is 1/{format_number(1 / ratio, 2)} of that expected; check the units, and for air or clogging"
         )
-    return Flag(code="far-from-expected", message=message)
+    return Code.FAR_FROM_EXPECTED.flag(message)

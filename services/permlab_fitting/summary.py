@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from statistics import geometric_mean, median_high, median_low
 
 from permlab.fluids import water_viscosity
-from permlab.reduction.points.specimen import void_ratio
+from permlab.methods.void_ratio import void_ratio
 from permlab.results import Result, Stage
 from permlab.sheet import Sheet
 from permlab.sheet.profile import Profile
@@ -98,8 +98,8 @@ def _measurement(sheet: Sheet, index: int, stage: Stage) -> MeasuredK:
     return MeasuredK(
         test=sheet.test.id,
         stage=index,
-        method=sheet.test.method,
-        permeant="air" if sheet.test.method == "air" else "water",
+        method=sheet.method.family or sheet.method.name,
+        permeant=sheet.method.permeant,
         void_ratio=_credible(stage.void_ratio),
         k_m_s=stage.k_ref_m_s if settled else None,
         k_ci95_m_s=stage.k_ref_ci95_m_s if settled else None,

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 from permlab.archive import Archive, StoredStream, StoredTest
 from permlab.archive.pages import StoredReadings, StreamCursor, watermark
+from permlab.flags import Code
 from permlab.messages.readings import Batch
 from permlab.messages.state import LiveMessage, ResultMessage
 from permlab.readings import Readings
 from permlab.reduction import Reducer
-from permlab.results import Flag
 from permlab_reduction.checkpoints import Checkpoint
 from permlab_reduction.freshness import Freshness
 
@@ -99,7 +99,7 @@ class ResultFollower:
         return LiveMessage(
             test=test.id,
             material=test.material,
-            method=test.sheet.test.method,
+            method=test.sheet.method.family or test.sheet.method.name,
             readings=self.rows,
             t=fresh.t,
             age_s=fresh.age_s(now),
@@ -111,7 +111,7 @@ class ResultFollower:
     def result(self) -> ResultMessage:
         result = self._reducer.result()
         if lost := sum(stream.cursor.window.lost for stream in self._streams.values()):
-            flag = Flag(code="readings-lost", message=f"{lost} message(s) of readings never reached the archive")
+            flag = Code.READINGS_LOST.flag(f"{lost} message(s) of readings never reached the archive")
             result = result.model_copy(update={"flags": [*result.flags, flag]})
         return ResultMessage(
             test=self.test.id,

@@ -23,3 +23,9 @@ CHANNELS: dict[str, Kind] = {
     "head_end": "head",
 }
 TABLE_ONLY = frozenset({"duration", "head_start", "head_end"})
+
+OUTFLOWS = ("volume", "mass", "flow")  # in order of preference
+INFLOWS = ("inflow_volume", "inflow")
+FLOWS = OUTFLOWS + INFLOWS
+TOTALS = frozenset({"volume", "mass", "inflow_volume"})
+RATES = frozenset({"flow", "inflow"})

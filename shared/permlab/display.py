@@ -67,3 +67,11 @@ def format_elapsed(seconds: float | None) -> str:
         return MISSING
     minutes, second = divmod(round(abs(seconds)), 60)
     return f"{'-' if seconds <= -0.5 else ''}{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def format_duration(seconds: float) -> str:
+    """Roughly, in one unit: "40 s", "12 min", "3.5 days"."""
+    for unit, size, below in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 48)):
+        if seconds < size * below:
+            return f"{seconds / size:.2g} {unit}" if seconds < 10 * size else f"{seconds / size:.0f} {unit}"
+    return f"{seconds / 86400:.1f} days"

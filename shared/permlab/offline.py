@@ -1,28 +1,38 @@
 """Reduces a recorded test with no servers, by the same reducer as a live one."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 
+from permlab.actions import ReducerAction
 from permlab.errors import InputError
 from permlab.files import RecordedTest, open_test
 from permlab.files.recorded import DataInput, SheetInput
-from permlab.reduction import Reducer, missing_channels
+from permlab.reduction import Reducer
 from permlab.results import Result
 
 
-def reduce(sheet: SheetInput, data: DataInput | None = None) -> Result:
-    """The result of a recorded test.
+def reduce(sheet: SheetInput, data: DataInput | None = None, *, actions: Iterable[ReducerAction] = ()) -> Result:
+    """The result of a recorded test. Bad input raises `permlab.InputError`.
 
-    `sheet` is the path of a TOML or JSON sheet, or the same structure as a dict. `data` takes the place of the sheet's
-    `test.data`: a path, or a dict or DataFrame of columns under headers such as "head [cm]".
-    Bad input raises `permlab.errors.InputError`.
+    Args:
+        sheet: The path of a TOML or JSON sheet, or the same structure as a dict.
+        data: Takes the place of the sheet's `test.data`: a path, or a dict or DataFrame of columns under headers such
+            as "head [cm]".
+        actions: What an operator did: `NewStage`, `Exclude` and `ExcludeStage`, from `permlab.actions`.
+
+    Example:
+        >>> stage = reduce("examples/published/goetz-water.toml").stages[0]
+        >>> f"{stage.k_ref_m_s:.3e}"
+        '1.655e-03'
     """
-    return run(open_test(sheet, data)).result()
+    return run(open_test(sheet, data), actions=actions).result()
 
 
-def run(test: RecordedTest, progress: Callable[[float], None] | None = None) -> Reducer:
+def run(
+    test: RecordedTest, progress: Callable[[float], None] | None = None, actions: Iterable[ReducerAction] = ()
+) -> Reducer:
     """A reducer that has been fed the whole test."""
     require_channels(test, test.channels)
-    reducer = Reducer(test.sheet)
+    reducer = Reducer(test.sheet, actions)
     seen: set[str] = set()
     for batch in test.batches(progress):
         seen.update(batch.values)
@@ -33,6 +43,6 @@ def run(test: RecordedTest, progress: Callable[[float], None] | None = None) -> 
 
 def require_channels(test: RecordedTest, channels: Collection[str]) -> None:
     """Raises an InputError unless the test's method can work from these channels."""
-    if missing := missing_channels(test.sheet, channels, test.table):
+    if missing := test.sheet.method.missing_channels(test.sheet, channels, test.table):
         unread = f" (not read: {test.unread})" if test.unread else ""
         raise InputError(f"{test.data_name}: {missing}{unread}")

@@ -127,7 +127,8 @@ class Stage(Record):
 
 class Result(Record):
     test: str
-    method: str
+    method: str  # flexible-wall and constant-flow tests are of the constant-head family
+    method_name: str | None = None  # the sheet's own
     material: str | None = None
     reference_temperature_c: float
     readings: int

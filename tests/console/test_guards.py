@@ -1,11 +1,14 @@
 """Who gets in, and how much they may send. A proxy's header stands in for another machine."""
 
+import time
+
 import httpx
 import pytest
+from starlette.requests import HTTPConnection
 
 from permlab.errors import InputError
 from permlab.settings import parse_settings
-from permlab_console.security.access import Access
+from permlab_console.security.access import SESSION_S, Access
 from permlab_console.security.guard import Guard
 from support.console import HOOK_KEY, TOKEN, hand_sheet
 
@@ -139,3 +142,13 @@ def test_a_bad_webhook_address_is_not_repeated(tmp_path):
     with pytest.raises(InputError, match=r"console\.webhook") as error:
         guarded(tmp_path, webhook=f"htps://chat.example/{HOOK_KEY}")
     assert HOOK_KEY not in str(error.value)
+
+
+def test_a_session_expires(tmp_path, monkeypatch):
+    access = Access(parse_settings({"lab": {"id": "x", "data_dir": "."}, "operator_token": TOKEN}, tmp_path))
+    cookie = f"{access.cookie}={access.new_session()}".encode()
+    request, now = HTTPConnection({"type": "http", "headers": [(b"cookie", cookie)]}), time.time()
+    monkeypatch.setattr(time, "time", lambda: now + SESSION_S - 60)
+    assert access.is_logged_in(request)
+    monkeypatch.setattr(time, "time", lambda: now + SESSION_S + 60)
+    assert not access.is_logged_in(request)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from permlab.readings import Readings, concatenate
-from permlab.reduction.consolidation import ConsolidationTracker
+from permlab.reduction import Reducer
 from permlab.sheet import parse_sheet
 
 HEIGHT, CV, PRIMARY, DAY = 0.02, 3e-8, 8e-4, 86_400.0
@@ -43,14 +43,14 @@ def tracker(**tables):
         "apparatus": {"drainage": "double"},
         "conditions": {"stress": "50 kPa"},
     }
-    return ConsolidationTracker(parse_sheet(sheet | tables))
+    return Reducer(parse_sheet(sheet | tables))
 
 
 def stages(*batches, **tables):
     tracking = tracker(**tables)
     for batch in batches:
         tracking.feed(batch)
-    return tracking.stages()
+    return tracking.result().stages
 
 
 def codes(stage):
@@ -213,7 +213,7 @@ def test_progress_says_what_it_waits_for_and_how_long():
     assert waiting.state == "settling"
     assert "82% done" in waiting.reason
     assert waiting.elapsed_s + waiting.steady_in_s == pytest.approx(
-        tracking.stages()[0].points[0].steady_at_s, rel=0.15
+        tracking.result().stages[0].points[0].steady_at_s, rel=0.15
     )
     assert (tracking.progress().state, tracking.progress().steady_points) == ("steady", 1)
 
@@ -236,7 +236,7 @@ def test_batching_looking_and_pickling_change_nothing(cuts):
         if n % 8 == 0:
             tracking.progress()
             tracking = pickle.loads(pickle.dumps(tracking))
-    assert tracking.stages() == stages(rows)
+    assert tracking.result().stages == stages(rows)
 
 
 def test_memory_does_not_grow_with_the_readings():
@@ -266,5 +266,5 @@ def test_any_numbers_give_a_finite_result(rows, table, rising):
     values = {"settlement": np.sort(settlement) if rising else settlement, "stress": stress, "temperature": other}
     tracking = tracker()
     tracking.feed(Readings(np.cumsum(waits), values | {"duration": np.cumsum(waits)}, table))
-    for record in (tracking.progress(), *tracking.stages()):
+    for record in (tracking.progress(), *tracking.result().stages):
         assert not any(word in repr(record) for word in ("=nan", "=inf", "inf)", "=-inf"))

@@ -6,6 +6,7 @@ import logging
 import ssl
 import time
 from base64 import b64encode
+from contextlib import closing
 from types import SimpleNamespace
 
 import httpx
@@ -126,6 +127,13 @@ async def test_a_client_certificate(site, caplog, tmp_path):
 
 def influx_client(folder, **table):
     return Influx(parse_settings({"lab": {"id": "soils"}, "influxdb": table}, folder).influxdb)
+
+
+@pytest.mark.parametrize("scheme", ["https", "HTTPS", "Https"])
+def test_influxdbs_certificate_is_checked_in_any_letter_case(site, scheme):
+    url = site.influx_url.replace("https", scheme)
+    with closing(influx_client(site.folder, url=url)) as client, pytest.raises(InfluxError, match=r"influxdb\.ca_file"):
+        client.probe()
 
 
 @pytest.mark.parametrize(

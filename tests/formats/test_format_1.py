@@ -12,10 +12,11 @@ from pathlib import Path
 
 import pytest
 
-from permlab.archive import Archive
+from permlab.archive import Archive, LoggedAction, format_1
 from permlab.bus import Outbox, Service
 from permlab.bus.journal import Journal
 from permlab.errors import InputError
+from permlab.messages.actions import ActionMessage, Note, Start
 from permlab.settings import load_settings
 from permlab_gateway.wiring import wire
 from permlab_gateway.zeroing import Zeros, zeros_path
@@ -89,3 +90,9 @@ def test_newer_zeros_are_refused(data):
     (data / "zeros-gateway.json").write_text('{"v": 999, "zeros": []}')
     with pytest.raises(InputError, match=r"has format 999.*upgrade permlab"):
         zeros_in(data)
+
+
+def test_an_upload_keeps_the_hash_that_only_its_note_held():
+    actions = Start(sheet={}, started=0, recorded=True), Note(text=f"uploaded a: b.csv: 1,200 rows, SHA-256 {'a' * 64}")
+    file = format_1.source_file([LoggedAction(ActionMessage(at=0, operator="", action=each), None) for each in actions])
+    assert (file.name, file.sha256) == ("a: b.csv", "a" * 64)

@@ -24,7 +24,7 @@ def reduce_through_a_gateway(monkeypatch, name, every_s, step_s=0.0, until_s=590
     for n, (channel, interval_s) in enumerate(every_s.items()):
         t = np.arange(0.013 * n, until_s, interval_s)
         samples += [(at, channel, value) for at, value in zip(t, rig.read(t).values[channel], strict=True)]
-    rows, wall, reducer = Rows(list(every_s)), clock.Clock(), Reducer(parse_sheet(rig.sheet("t1")))
+    rows, wall, reducer = Rows(list(every_s)), clock.WallClock(), Reducer(parse_sheet(rig.sheet("t1")))
     for now.value, channel, value in sorted(samples):
         if step := wall.look():
             rows.clock_stepped(step)

@@ -247,7 +247,7 @@ def test_no_part_of_an_overlong_line_is_read():
 def test_of_a_burst_after_a_stall_only_the_newest_values_pass(monkeypatch):
     now = Dial(0.0)
     monkeypatch.setattr(backlog, "steady", now)
-    sieve = backlog.Backlog(interval_s=1.0)
+    sieve = backlog.StallFilter(interval_s=1.0)
 
     def at(t, *values):
         now.value = t

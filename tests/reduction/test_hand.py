@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from permlab.offline import reduce
-from permlab.reduction import missing_channels
 from support.logs import FALLING, K, codes, points, reduced, sheet, table
 
 FLOW = 2.5e-7  # K through 100 cm² at a gradient of 0.25
@@ -172,12 +171,24 @@ def test_warnings(columns, tables, code):
 
 
 def test_missing_channels_are_named():
-    assert missing_channels(sheet(), ["head", "mass"], table=False) is None
-    assert "no duration" in missing_channels(sheet(), ["head", "mass"], table=True)
-    assert "no head" in missing_channels(sheet(), ["flow"], table=False)
-    assert missing_channels(sheet(conditions={"head": "5 cm"}), ["flow"], table=False) is None
+    def missing(channels, table, **tables):
+        return sheet(**tables).method.missing_channels(sheet(**tables), channels, table)
+
+    assert missing(["head", "mass"], table=False) is None
+    assert "no duration" in str(missing(["head", "mass"], table=True))
+    assert "no head" in str(missing(["flow"], table=False))
+    assert missing(["flow"], table=False, conditions={"head": "5 cm"}) is None
 
 
 def test_names_are_read_as_people_type_them():
     test = sheet(test={"method": "Flexible Wall", "material": "sand "}).test
-    assert (test.method, test.material) == ("constant-head", "sand")
+    assert (test.method, test.material) == ("flexible-wall", "sand")
+
+
+def test_a_stone_magnifies_the_errors_of_the_sensors():
+    """The stone takes half of the head, so the soil's k is twice the nominal k, and twice as sensitive to the flow."""
+    stone = {"stone_thickness": "1 cm", "stone_k": "1e-5 m/s"}
+    rows = table(head=0.2, flow=[1e-6, 1e-6])
+    [stage] = reduced(rows, apparatus=stone, sensors={"flow": {"accuracy": "1 %"}}).stages
+    assert stage.k_ref_m_s == pytest.approx(2e-4)
+    assert {item.source: item.relative for item in stage.budget}["flow sensor"] == pytest.approx(0.02 * 1.96 / 3**0.5)

@@ -210,3 +210,18 @@ def test_the_trace_follows_k():
     assert 20 < len(trace.t_s) <= 200
     assert trace.t_s[-1] > 19_000
     assert trace.k_ref_m_s == pytest.approx(K * (1 - np.array(trace.t_s) / 40_000), rel=0.02)
+
+
+def test_a_drift_that_is_beyond_doubt_is_not_steady_even_within_the_tolerance():
+    """k rises by 2% over the later half, which the 3% tolerance alone would let through."""
+    [point] = points(reduced(metered(k=lambda t: K * (1 + 0.04 * t / 600), noise=0.00002)))
+    assert point.drift_bound < 0.03
+    assert point.status == "unsteady"
+
+
+def test_a_young_plateau_must_meet_a_tighter_bound():
+    """At 30 s it is a quarter of the age that earns the full 3%, and so must meet half of it."""
+    young = [points(reduced(metered(seconds=30, noise=0.005, seed=seed)))[0] for seed in range(40)]
+    loose = [point for point in young if 0.02 < point.drift_bound < 0.03]
+    assert len(loose) >= 10
+    assert sum(point.status == "steady" for point in loose) <= len(loose) / 4

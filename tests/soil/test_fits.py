@@ -13,6 +13,7 @@ from permlab.soils.fits.models import fit_models
 from permlab.soils.fits.records import MeasuredK
 from permlab.soils.fits.report import material_report
 from permlab.soils.materials import MaterialReport, density_for, k_at
+from permlab_recorder.influxdb.material_rows import report_rows
 
 GOETZ = read_results(Path(__file__).parents[2] / "examples/published/goetz-k-e.csv")
 RATIOS = [0.5, 0.56, 0.61, 0.7, 0.78]
@@ -213,7 +214,7 @@ def test_any_stages_give_a_report_with_no_nan_and_no_negative_k(rows, at):
     ]
     report = material_report("any", stages)
     assert MaterialReport.model_validate_json(report.model_dump_json()) == report
-    written = list(report.rows())
+    written = list(report_rows(report))
     assert len({(name, str(tags)) for name, tags, _ in written}) == len(written)
     for _, _, fields in written:
         numbers = {name: value for name, value in fields.items() if not isinstance(value, str | bool)}

@@ -1,30 +1,20 @@
 """`permlab fit`: k against void ratio."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from permlab.display import MISSING, DisplayUnit, format_interval, format_k, format_number
 from permlab.errors import InputError, suggest
-from permlab.soils.fits.records import Answer, Fit, Limit, Model, ModelName
+from permlab.soils.fits.records import Model, ModelName
 from permlab_cli.commands.soil_options import AsJson, Plot, Unit, option_quantity, print_json
 from permlab_cli.terminal import print_table, say, warn
 
 if TYPE_CHECKING:
+    from permlab.soils.fit_study import AnsweredFit
     from permlab.soils.materials import MaterialReport
-
-
-@dataclass
-class _Finding:
-    """One fit, and its answers to the questions asked."""
-
-    report: "MaterialReport"
-    fit: Fit
-    answer: Answer | None
-    limits: list[Limit]
 
 
 def register(app: typer.Typer) -> None:
@@ -46,9 +36,7 @@ def fit(
 ) -> None:
     """Fit k against void ratio, for each material and permeant."""
     from permlab.files.soils import read_results
-    from permlab.soils.fits.compare import compare_methods
-    from permlab.soils.fits.report import material_report
-    from permlab.soils.materials import density_for, k_at
+    from permlab.soils.fit_study import Questions, study_material
 
     density = option_quantity("--dry-density", dry_density, "density")
     least = option_quantity("--k-at-least", k_at_least, "conductivity")
@@ -58,23 +46,13 @@ def fit(
     materials = read_results(results, warn)
     if material is not None and material not in materials:
         raise InputError(f"{results}: has no material {material!r}; {suggest(material, materials)}")
-    reports, findings = [], []
-    for name in materials if material is None else [material]:
-        gravity = specific_gravity or materials[name].specific_gravity
-        report = material_report(name, materials[name].measurements).model_copy(update={"specific_gravity": gravity})
-        for each in report.fits:
-            finding = _Finding(report, each, None, [])
-            asked: dict[str, Any] = {"permeant": each.permeant, "model": model}
-            if each.models and (void_ratio, density) != (None, None):
-                finding.answer = k_at(report, void_ratio=void_ratio, dry_density_kg_m3=density, **asked)
-                report = report.model_copy(
-                    update={"methods": compare_methods(report.stages, finding.answer.void_ratio)}
-                )
-            if each.models and (least, most) != (None, None):
-                finding.limits = density_for(report, k_at_least=least, k_at_most=most, **asked)
-                report = report.model_copy(update={"limits": report.limits + finding.limits})
-            findings.append(finding)
-        reports.append(report)
+    asked = Questions(void_ratio, density, least, most, model)
+    studies = [
+        study_material(name, each.measurements, specific_gravity or each.specific_gravity, asked)
+        for name, each in materials.items()
+        if material in (None, name)
+    ]
+    reports, findings = [study.report for study in studies], [fit for study in studies for fit in study.fits]
     if plot:
         from permlab_cli.soil_charts import plot_fits
 
@@ -90,7 +68,7 @@ def fit(
         _print_comparisons(reports, unit)
 
 
-def _document(reports: Sequence["MaterialReport"], findings: Sequence[_Finding]) -> dict[str, object]:
+def _document(reports: Sequence["MaterialReport"], findings: Sequence["AnsweredFit"]) -> dict[str, object]:
     return {
         "fits": [
             {
@@ -126,7 +104,7 @@ def _coefficients(name: ModelName, model: Model, unit: DisplayUnit) -> str:
     return f"k = a + b·{form}; a {format_k(model.intercept_m_s, unit)}, b {format_k(model.slope_m_s, unit, 4)}"
 
 
-def _print_finding(finding: _Finding, unit: DisplayUnit) -> None:
+def _print_finding(finding: "AnsweredFit", unit: DisplayUnit) -> None:
     fit = finding.fit
     span = ", e {:.3f} to {:.3f}".format(*fit.void_ratio_range) if fit.void_ratio_range else ""
     say(f"{finding.report.material}, {fit.permeant}: {fit.n} point{'' if fit.n == 1 else 's'}{span}", "bold")

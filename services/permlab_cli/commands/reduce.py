@@ -73,7 +73,7 @@ def reduce_file(sheet: Path, data: Path | None) -> tuple["RecordedTest", "Reduce
 
 def print_result(result: Result, sheet: Sheet, unit: DisplayUnit) -> None:
     """The detail first and k last, where the eye lands when the output stops."""
-    about = ", ".join(filter(None, (result.method, result.material, f"{result.readings:,} readings")))
+    about = ", ".join(filter(None, (sheet.method.name, result.material, f"{result.readings:,} readings")))
     say(text(result.test, "bold") + text(f"  ({about})"))
     listings = [tables.points_listing(result, unit), *tables.detail_listings(result, unit)]
     for listing in (*listings, tables.checks_listing(result)):

@@ -10,8 +10,8 @@ import aiomqtt
 from pydantic import ValidationError
 
 from permlab.bus.connection import broker_url, new_client
-from permlab.bus.service import ANNOUNCE_EVERY_S, only_copy
-from permlab.errors import InputError
+from permlab.bus.service import ANNOUNCE_EVERY_S, AlreadyRunning, only_copy
+from permlab.errors import InputError, is_bad_certificate
 from permlab.messages.base import BadMessage, decode
 from permlab.messages.state import ServiceStatus
 from permlab.messages.topics import Topics
@@ -78,7 +78,7 @@ def _is_running_here(settings: Settings, service: str) -> bool:
         with only_copy(settings, service):
             return False
     except InputError as error:
-        return "already running" in str(error)
+        return isinstance(error, AlreadyRunning)
 
 
 def _check_broker(settings: Settings, gateways: list[str | None], report: _Report) -> dict[str, ServiceStatus]:
@@ -94,7 +94,7 @@ def _check_broker(settings: Settings, gateways: list[str | None], report: _Repor
         report.add("FAIL", "broker", f"{url} refuses us ({error}); check broker.username and PERMLAB_BROKER_PASSWORD")
     except (aiomqtt.MqttError, OSError) as error:
         reason = str(error) or "timed out"
-        cure = "check broker.ca_file" if "CERTIFICATE" in reason else "check that it is running, and broker.url"
+        cure = "check broker.ca_file" if is_bad_certificate(error) else "check that it is running, and broker.url"
         report.add("FAIL", "broker", f"cannot connect to {url} ({reason}); {cure}")
     else:
         report.add("ok", "broker", url)

@@ -13,6 +13,7 @@ from permlab.bus.embedded import free_address
 from permlab.display import MISSING, format_k, format_margin
 from permlab.errors import InputError
 from permlab.files import open_test
+from permlab.methods import method_of
 from permlab.results import Result
 from permlab.settings import parse_settings
 from permlab.settings.values import Address
@@ -119,7 +120,7 @@ def _row(rig: str, result: Result, index: int, true_k: float | None, note: str) 
     return [
         rig,
         result.test,
-        result.method,
+        method_of(result).name,
         str(index + 1),
         format_k(k, digits=4),
         margin,

@@ -9,10 +9,11 @@ import numpy as np
 from permlab.archive import StoredTest
 from permlab.channels import CHANNELS
 from permlab.errors import InputError, suggest
+from permlab.flags import Code
 from permlab.messages.actions import Note
 from permlab.messages.readings import encode_readings
 from permlab.readings import Readings
-from permlab.reduction import Reducer, missing_channels
+from permlab.reduction import Reducer
 from permlab.units import quantity
 from permlab_console.actions.operations import signed
 from permlab_console.lab import Lab
@@ -20,7 +21,7 @@ from permlab_console.problems import Conflict
 from permlab_console.words import label
 
 _STEP_S = 0.001
-_SLIPS = ("out-of-range", "bad-reading", "no-head")  # a leak or no flow may well be true, and so is kept
+_SLIPS = (Code.OUT_OF_RANGE, Code.BAD_READING, Code.NO_HEAD)  # a leak or no flow may well be true, and so is kept
 
 
 def _row(test: StoredTest, cells: dict[str, Any]) -> dict[str, float]:
@@ -33,8 +34,8 @@ def _row(test: StoredTest, cells: dict[str, Any]) -> dict[str, float]:
             row[channel] = quantity(text, CHANNELS[channel])
         except InputError as error:
             raise InputError(f"{channel}: {error}") from None
-    if missing := missing_channels(test.sheet, row, table=True):
-        raise InputError(missing.partition("; ")[0] + "; fill it in")
+    if missing := test.sheet.method.missing_channels(test.sheet, row, table=True):
+        raise InputError(f"{missing.problem}; fill it in")
     trial = Reducer(test.sheet)
     trial.feed(Readings(np.zeros(1), {name: np.array([value]) for name, value in row.items()}, table=True))
     for flag in (flag for stage in trial.result().stages for point in stage.points for flag in point.flags):

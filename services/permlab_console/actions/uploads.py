@@ -1,20 +1,18 @@
 """A recorded file becomes a test in the archive, as if a rig had sent it."""
 
 import asyncio
-import re
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from permlab.errors import InputError
 from permlab.files import RecordedTest, open_test
-from permlab.messages.actions import Note, Start, Stop
+from permlab.messages.actions import Note, SourceFile, Start, Stop
 from permlab.messages.readings import EARLIEST, encode_readings
 from permlab.messages.topics import DESK
 from permlab.offline import require_channels
 from permlab.readings import Readings
 from permlab_console.actions.operations import signed
-from permlab_console.history import LogEntry
 from permlab_console.lab import Lab
 from permlab_console.problems import Unavailable
 from permlab_console.words import count
@@ -40,12 +38,6 @@ def _survey(test: RecordedTest) -> _Survey:
     return _Survey(rows, first, last, test.sha256())
 
 
-def source(log: list[LogEntry]) -> tuple[str, str] | None:
-    """An upload's file name and SHA-256, from the note that follows its start."""
-    found = re.match(r"uploaded (.+): [\d,]+ rows?, SHA-256 ([0-9a-f]{64})", log[1].text) if len(log) > 1 else None
-    return (found[1], found[2]) if found else None
-
-
 async def upload(lab: Lab, document: dict[str, Any], path: Path, name: str, operator: str) -> str:
     """Returns the test's id once it is stored and stopped. The sheet's `test.data` is never followed."""
     test = await asyncio.to_thread(open_test, document, path, data_name=name)
@@ -53,7 +45,8 @@ async def upload(lab: Lab, document: dict[str, Any], path: Path, name: str, oper
     if not lab.alive("recorder"):
         raise Unavailable("the recorder is not running; start it, and upload the file again")
     id, topic, shift = test.sheet.test.id, lab.topics.readings(DESK), time.time() - survey.last_t
-    start = Start(sheet=test.document, started=survey.first_t + shift, recorded=True)
+    source = SourceFile(name=name, sha256=survey.sha256) if survey.sha256 else None
+    start = Start(sheet=test.document, started=survey.first_t + shift, recorded=True, source=source)
     await lab.act(signed(start, operator, DESK, id), patient=True)
     text = "; ".join([f"uploaded {name}: {count(survey.rows, 'row')}, SHA-256 {survey.sha256}", *test.notes])
     await lab.act(signed(Note(text=text), operator, DESK, id), patient=True)

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from permlab.display import DisplayUnit, in_unit
+from permlab.reports.tables import has_load_steps
 from permlab.results import Interval, Point, Result, Trace
 from permlab.soils.fits.forms import packing
 from permlab.soils.fits.questions import chosen_model
@@ -74,7 +75,7 @@ def _points(result: Result) -> list[Point]:
 
 
 def steady_windows(result: Result) -> list[Interval]:
-    if result.method == "consolidation":  # k comes from the whole of each load step
+    if has_load_steps(result):  # k comes from the whole of each load step
         return []
     steady = (point for point in _points(result) if point.status == "steady")
     return [
@@ -90,7 +91,7 @@ def k_against_time(result: Result, trace: Trace, unit: DisplayUnit) -> Chart | N
         return None
     places = {id(point): number for number, point in enumerate(_points(result), 1)}
     series, in_view = [], _shown((point.k_ref_m_s for point in points), unit)
-    if logged and result.method != "consolidation":
+    if logged and not has_load_steps(result):
         series.append(ChartSeries("Running value", "line", 0, trace.t_s, line := _shown(trace.k_ref_m_s, unit)))
         if values := [k for k in line if k and k > 0]:  # the swings just after a step need not be in view
             in_view += np.percentile(values, [3, 97]).tolist()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from permlab.channels import CHANNELS
+from permlab.methods import all_methods
 from permlab.sheet import Sheet
-from permlab.sheet.setup import Method
 from permlab.soils.grain.soil import Shape
 from permlab.units import Kind
 from permlab_console.words import label
@@ -23,12 +23,7 @@ UNITS: dict[Kind, tuple[str, ...]] = {
     "conductivity": ("m/s", "cm/s", "ft/day"),
     "density": ("g/cm3", "kg/m3", "pcf"),
 }
-METHODS: tuple[str, ...] = get_args(Method)
-_CELL = tuple(method for method in METHODS if method != "borehole")
-_WATER_CELL = ("constant-head", "falling-head", "infiltration")
-_FALLING = ("falling-head", "infiltration", "borehole")
-_STEADY_FLOW = ("constant-head", "air")
-_HEADS = tuple(method for method in METHODS if method != "consolidation")
+_ONLY_IF_GIVEN = ("specimen.area",)  # shown when a sheet that has it is loaded
 
 
 @dataclass(frozen=True)
@@ -37,8 +32,15 @@ class Field:
     label: str
     kind: Literal["text", "number", "quantity", "choice", "flag", "time", "texts", "numbers"] = "text"
     choices: tuple[str, ...] = ()  # or its units, the usual one first
-    methods: tuple[str, ...] = METHODS
     hint: str = ""
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those whose forms offer it. A key that no method names suits them all."""
+        if self.key in _ONLY_IF_GIVEN:
+            return ()
+        naming = tuple(name for name, method in all_methods().items() if self.key in method.form_keys)
+        return naming or tuple(all_methods())
 
 
 @dataclass(frozen=True)
@@ -49,48 +51,38 @@ class Section:
     hint: str = ""
 
 
-def measured(
-    key: str, words: str, kind: Kind, methods: tuple[str, ...] = METHODS, hint: str = "", unit: str = ""
-) -> Field:
+def measured(key: str, words: str, kind: Kind, hint: str = "", unit: str = "") -> Field:
     units = tuple(dict.fromkeys((unit or UNITS[kind][0], *UNITS[kind])))
-    return Field(key, words, "quantity", units, methods, hint)
+    return Field(key, words, "quantity", units, hint)
 
 
 SHEET = (
     Section(
         "Specimen",
         (
-            measured("specimen.diameter", "Diameter", "length", _CELL),
-            measured("specimen.height", "Height", "length", _CELL),
-            measured(
-                "specimen.gauge_length", "Gauge length", "length", _STEADY_FLOW, "between the taps, if not the height"
-            ),
-            measured("specimen.dry_mass", "Dry mass", "mass", _CELL, "can be added after drying"),
-            Field(
-                "specimen.specific_gravity", "Specific gravity", "number", methods=_CELL, hint="needed with a dry mass"
-            ),
+            measured("specimen.diameter", "Diameter", "length"),
+            measured("specimen.height", "Height", "length"),
+            measured("specimen.gauge_length", "Gauge length", "length", "between the taps, if not the height"),
+            measured("specimen.dry_mass", "Dry mass", "mass", "can be added after drying"),
+            Field("specimen.specific_gravity", "Specific gravity", "number", hint="needed with a dry mass"),
             Field("specimen.void_ratio", "Void ratio", "number", hint="if there is no dry mass"),
-            measured("specimen.area", "Area", "area", ()),
+            measured("specimen.area", "Area", "area"),
         ),
         folded=False,
     ),
     Section(
         "Apparatus and conditions",
         (
-            measured("apparatus.casing_diameter", "Casing diameter", "length", ("borehole",)),
-            measured("apparatus.standpipe_diameter", "Standpipe diameter", "length", _FALLING, unit="mm"),
-            measured("apparatus.standpipe_area", "Standpipe area", "area", _FALLING, "in place of its diameter"),
-            measured(
-                "apparatus.tail_standpipe_area", "Tail standpipe area", "area", ("falling-head",), "with a rising tail"
-            ),
-            Field("apparatus.drainage", "Drainage", "choice", ("single", "double"), ("consolidation",)),
+            measured("apparatus.casing_diameter", "Casing diameter", "length"),
+            measured("apparatus.standpipe_diameter", "Standpipe diameter", "length", unit="mm"),
+            measured("apparatus.standpipe_area", "Standpipe area", "area", "in place of its diameter"),
+            measured("apparatus.tail_standpipe_area", "Tail standpipe area", "area", "with a rising tail"),
+            Field("apparatus.drainage", "Drainage", "choice", ("single", "double")),
             measured("conditions.temperature", "Temperature", "temperature", hint="if the rig does not read it"),
-            measured("conditions.head", "Head", "head", (*_STEADY_FLOW, "borehole"), "if it is fixed and not read"),
-            measured(
-                "conditions.barometric_pressure", "Barometric pressure", "pressure", ("air",), "if it is not read"
-            ),
-            measured("conditions.inlet_pressure", "Inlet pressure", "pressure", ("air",), "gauge; if it is not read"),
-            measured("conditions.stress", "Vertical stress", "pressure", ("consolidation",), "if it is not read"),
+            measured("conditions.head", "Head", "head", "if it is fixed and not read"),
+            measured("conditions.barometric_pressure", "Barometric pressure", "pressure", "if it is not read"),
+            measured("conditions.inlet_pressure", "Inlet pressure", "pressure", "gauge; if it is not read"),
+            measured("conditions.stress", "Vertical stress", "pressure", "if it is not read"),
             measured("test.reference_temperature", "Report k at", "temperature", hint="20 °C if left empty"),
         ),
         folded=False,
@@ -98,37 +90,35 @@ SHEET = (
     Section(
         "Corrections for the rig",
         (
-            measured("apparatus.head_offset", "Head offset", "head", _HEADS, "added to the head read"),
-            measured(
-                "apparatus.stone_thickness", "Stone thickness", "length", _WATER_CELL, "if the head is read across it"
-            ),
-            measured("apparatus.stone_k", "Stone k", "conductivity", _WATER_CELL),
-            measured("apparatus.k_limit", "k of the empty rig", "conductivity", (*_WATER_CELL, "air")),
+            measured("apparatus.head_offset", "Head offset", "head", "added to the head read"),
+            measured("apparatus.stone_thickness", "Stone thickness", "length", "if the head is read across it"),
+            measured("apparatus.stone_k", "Stone k", "conductivity"),
+            measured("apparatus.k_limit", "k of the empty rig", "conductivity"),
         ),
     ),
     Section(
         "Criteria and specification",
         (
-            Field("test.criteria", "Check against", "choice", ("D2434", "D5084"), ("constant-head", "falling-head")),
-            measured("specimen.largest_particle", "Largest particle", "length", _WATER_CELL, "for D2434", "mm"),
-            Field("specimen.b_value", "B value", "number", methods=_WATER_CELL, hint="for D5084, if it is not read"),
+            Field("test.criteria", "Check against", "choice", ("D2434", "D5084")),
+            measured("specimen.largest_particle", "Largest particle", "length", "for D2434", "mm"),
+            Field("specimen.b_value", "B value", "number", hint="for D5084, if it is not read"),
             measured("specification.k_at_least", "k at least", "conductivity"),
             measured("specification.k_at_most", "k at most", "conductivity"),
-            measured("steady.min_duration", "Least time to steady", "time", _HEADS, unit="min"),
-            Field("steady.tolerance", "Steady within", "quantity", ("%",), _HEADS),
+            measured("steady.min_duration", "Least time to steady", "time", unit="min"),
+            Field("steady.tolerance", "Steady within", "quantity", ("%",)),
         ),
     ),
     Section(
         "Tolerances",
         (
-            Field("tolerances.diameter", "Diameter ±", "quantity", ("mm", "in", "%"), _CELL),
-            Field("tolerances.height", "Height ±", "quantity", ("mm", "in", "%"), _CELL),
-            Field("tolerances.gauge_length", "Gauge length ±", "quantity", ("mm", "in", "%"), _STEADY_FLOW),
-            Field("tolerances.standpipe_diameter", "Standpipe diameter ±", "quantity", ("mm", "in", "%"), _FALLING),
-            Field("tolerances.casing_diameter", "Casing diameter ±", "quantity", ("mm", "in", "%"), ("borehole",)),
-            Field("sensors.head.accuracy", "Head ±", "quantity", ("mm", "kPa", "%"), _HEADS),
-            Field("sensors.flow.accuracy", "Flow ±", "quantity", ("%", "mL/min"), (*_STEADY_FLOW, "borehole")),
-            Field("sensors.volume.accuracy", "Volume ±", "quantity", ("mL", "%"), ("constant-head", "borehole")),
+            Field("tolerances.diameter", "Diameter ±", "quantity", ("mm", "in", "%")),
+            Field("tolerances.height", "Height ±", "quantity", ("mm", "in", "%")),
+            Field("tolerances.gauge_length", "Gauge length ±", "quantity", ("mm", "in", "%")),
+            Field("tolerances.standpipe_diameter", "Standpipe diameter ±", "quantity", ("mm", "in", "%")),
+            Field("tolerances.casing_diameter", "Casing diameter ±", "quantity", ("mm", "in", "%")),
+            Field("sensors.head.accuracy", "Head ±", "quantity", ("mm", "kPa", "%")),
+            Field("sensors.flow.accuracy", "Flow ±", "quantity", ("%", "mL/min")),
+            Field("sensors.volume.accuracy", "Volume ±", "quantity", ("mL", "%")),
             Field("sensors.temperature.accuracy", "Temperature ±", "quantity", ("°C", "°F")),
         ),
         hint="These widen the interval of k. A gateway's sensors bring their own from lab.toml.",
@@ -171,13 +161,10 @@ DATA_FILE = Section(
     "Reading the file",
     (
         Field("columns.time", "Time column"),
-        Field("columns.head", "Head column", methods=_HEADS),
-        *(
-            Field(f"columns.{n}", f"{label(n)} column", methods=(*_STEADY_FLOW, "borehole"))
-            for n in ("flow", "volume", "mass")
-        ),
+        Field("columns.head", "Head column"),
+        *(Field(f"columns.{n}", f"{label(n)} column") for n in ("flow", "volume", "mass")),
         Field("columns.temperature", "Temperature column"),
-        *(Field(f"columns.{n}", f"{label(n)} column", methods=("consolidation",)) for n in ("settlement", "stress")),
+        *(Field(f"columns.{n}", f"{label(n)} column") for n in ("settlement", "stress")),
         Field("file.date_order", "Dates", "choice", ("day-first", "month-first", "year-first")),
         Field("file.decimal", "Decimal mark", "choice", ("point", "comma")),
         Field("file.timezone", "Time zone", hint="of its timestamps, such as Europe/Berlin"),
@@ -189,13 +176,8 @@ DATA_FILE = Section(
 
 def hand_fields(sheet: Sheet) -> list[list[Field]]:
     """What is read by hand for one point: a form for each way of doing it."""
-    falling = ["head_start", "head_end", "duration", "temperature"]
-    collected = ["head", "volume", "duration", "temperature"]
-    ways = {
-        "constant-head": [collected, ["head", "mass", "duration", "temperature"], ["head", "flow", "temperature"]],
-        "air": [["head", "flow", "inlet_pressure", "barometric_pressure", "temperature"]],
-        "borehole": [falling, collected],
-        "consolidation": [],  # needs settlement against time, which is a log
-    }.get(sheet.test.method, [falling])
     names = {"head_start": "Head at the start", "head_end": "Head at the end"}
-    return [[measured(name, names.get(name, label(name)), CHANNELS[name]) for name in way] for way in ways]
+    return [
+        [measured(name, names.get(name, label(name)), CHANNELS[name]) for name in way]
+        for way in sheet.method.hand_forms
+    ]

@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse
 
 from permlab.archive import StoredTest
 from permlab.messages.topics import DESK
+from permlab.methods import all_methods
 from permlab_console.dependencies import TheLab
 from permlab_console.lab import Lab
 from permlab_console.pages import fields
@@ -35,7 +36,7 @@ def _form(request: Request, lab: Lab, mode: str, document: dict[str, Any], **val
         mode=mode,
         document=document,
         sections=(*fields.SHEET, fields.DATA_FILE) if mode == "upload" else fields.SHEET,
-        methods=fields.METHODS,
+        methods=all_methods().values(),
         materials=lab.archive.materials(),
         earlier=lab.archive.tests(limit=40),
         **values,

@@ -25,7 +25,6 @@ function showFieldsOfMethod() {
 // What has no field of its own goes under "Other keys".
 function fill(sheet) {
   if (typeof sheet.test?.method === "string") sheet.test.method = sheet.test.method.trim().toLowerCase().replace(/[\s_]+/g, "-");
-  if (["flexible-wall", "constant-flow"].includes(sheet.test?.method)) sheet.test.method = "constant-head";
   for (const field of sheetFields) {
     const keys = field.dataset.key.split(".").slice(1);
     const last = keys.pop();

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from permlab.archive import StoredTest
 from permlab.display import DisplayUnit, format_k, format_margin
+from permlab.flags import Code
 from permlab.messages.state import LiveMessage
 from permlab.results import Trace
 from permlab.settings import Rig
@@ -109,7 +110,7 @@ def tile(known: Known, now: float, unit: DisplayUnit) -> Tile:
     if live.silent:
         timing = f"no readings for {duration(live.age_s or 0)}"
         return saying("silent", "no data", "check the instruments and gateway", timing, timing=timing, t=live.t)
-    if progress.code == "channel-silent":  # other channels go on, but k dates from when this one stopped
+    if progress.code == Code.CHANNEL_SILENT:  # other channels go on, but k dates from when this one stopped
         return saying("silent", "no data", progress.advice, progress.reason, t=live.t)
     k, interval = progress.k_ref_m_s, progress.k_ref_ci95_m_s
     far = f"far from the expected {expected}" if known.expected and known.expected.flag else ""

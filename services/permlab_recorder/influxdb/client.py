@@ -5,9 +5,11 @@ import re
 import ssl
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 import httpx
 
+from permlab.errors import is_bad_certificate
 from permlab.settings.servers import InfluxDB
 from permlab_recorder.influxdb.line_protocol import tag_text
 
@@ -34,7 +36,11 @@ class Influx:
         if self._token is None and settings.username:  # how InfluxDB 1.8 takes a password on its v2 route
             self._token = f"{settings.username}:{settings.password.get_secret_value() if settings.password else ''}"
         try:
-            verify = ssl.create_default_context(cafile=settings.ca_file) if settings.url.startswith("https") else False
+            verify = (
+                ssl.create_default_context(cafile=settings.ca_file)
+                if urlsplit(settings.url).scheme != "http"
+                else False
+            )
         except OSError as error:
             raise InfluxError(f"influxdb.ca_file cannot be used ({error}); give a PEM file") from None
         self._http = httpx.Client(base_url=settings.url, timeout=_TIMEOUT_S, verify=verify, trust_env=False)
@@ -182,7 +188,7 @@ class Influx:
 
     def _unreachable(self, error: Exception) -> InfluxError:
         self.ready = False
-        cure = "give its authority's certificate as influxdb.ca_file" if "CERTIFICATE" in str(error) else None
+        cure = "give its authority's certificate as influxdb.ca_file" if is_bad_certificate(error) else None
         return InfluxError(
             f"no InfluxDB at {self._settings.url} ({error}); {cure or 'start it, or correct influxdb.url'}"
         )

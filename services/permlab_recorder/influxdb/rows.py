@@ -10,6 +10,7 @@ from permlab.archive import Archive
 from permlab.results import Interval, Point, Stage
 from permlab.soils.materials import MaterialReport
 from permlab_recorder.influxdb.line_protocol import Row, reading_lines, row, series
+from permlab_recorder.influxdb.material_rows import report_rows
 
 _PAGE_BATCHES = 3000
 _PAGE_BYTES = 2**20
@@ -61,10 +62,10 @@ def result_rows(archive: Archive, lab: str, name: str) -> list[Row]:
     result, rows = message.result, []
     for number, stage in enumerate(result.stages, 1):
         tags = {"lab": lab, "rig": test.rig, "test": test.id, "material": test.material, "stage": str(number)}
-        fields = _fields(stage) | {
+        fields: dict[str, Any] = _fields(stage) | {
             "test_id": test.id,  # a field as well as a tag, since InfluxQL can list only fields by time
             "method": result.method,
-            "permeant": "air" if result.method == "air" else "water",
+            "permeant": test.sheet.method.permeant,
             "reference_temperature_c": result.reference_temperature_c,
             "steady_points": sum(point.status == "steady" for point in stage.points),
         }
@@ -109,6 +110,6 @@ def material_rows(archive: Archive, lab: str, material: str) -> list[Row]:
     minute = archive.rows("SELECT at FROM materials WHERE material = ?", material)[0][0] // 60 * 60
     rows = (
         row(measurement, {**tags, "lab": lab, "material": material}, fields, minute)
-        for measurement, tags, fields in MaterialReport.model_validate(report).rows()
+        for measurement, tags, fields in report_rows(MaterialReport.model_validate(report))
     )
     return [written for written in rows if written.fields]

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from permlab.actions import ReducerAction
+from permlab.archive import format_1
 from permlab.archive.pages import StoredReadings
 from permlab.archive.records import TEST_COLUMNS, LoggedAction, SetAside, StoredStream, StoredTest
 from permlab.archive.schema import open_archive
-from permlab.messages.actions import ActionMessage
+from permlab.messages.actions import ActionMessage, SourceFile, Start
 from permlab.messages.readings import Batch
 from permlab.messages.state import ResultMessage
+from permlab.messages.topics import DESK
 from permlab.readings import Readings
 
 _BATCH_COLUMNS = "seq, t_min, t_max, channels, data, test, is_table"
@@ -159,6 +161,12 @@ class Archive:
     def readings(self, test: StoredTest) -> Iterator[Readings]:
         """A test's rows in the order that the reducer takes them, a page at a time, in Unix seconds."""
         return filter(len, StoredReadings(test, self.streams(test.rig), self.batches).pages())
+
+    def source_file(self, test: StoredTest) -> SourceFile | None:
+        """The data file of an uploaded test."""
+        log = [logged for logged in self.actions(test.id) if not logged.refused] if test.rig == DESK else []
+        start = log[0].message.action if log else None
+        return start.source if isinstance(start, Start) and start.source else format_1.source_file(log)
 
     def sha256(self, test: StoredTest) -> str:
         """Of a test's readings: the SHA-256 of a line "name hash" for each channel, in order of name.

@@ -23,6 +23,10 @@ ANNOUNCE_EVERY_S = 2.0
 Job = Callable[[], Coroutine[Any, Any, None]]
 
 
+class AlreadyRunning(InputError):
+    """Another copy of a service holds its lock."""
+
+
 class Service(Connection):
     """A connection with a name. `counters`, `alarms` and `details` go out in its status.
 
@@ -144,7 +148,7 @@ def only_copy(settings: Settings, name: str) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(f"{name} is already running on {folder}; stop that copy first") from None
+        raise AlreadyRunning(f"{name} is already running on {folder}; stop that copy first") from None
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror}); check lab.data_dir") from None
     try:

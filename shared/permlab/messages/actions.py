@@ -9,11 +9,19 @@ from permlab.actions import Action, ReducerAction
 from permlab.messages.base import Message
 
 
+class SourceFile(Action):
+    """The data file of an uploaded test."""
+
+    name: str
+    sha256: str
+
+
 class Start(Action):
     kind: Literal["start"] = "start"
     sheet: dict[str, Any]
     started: float  # Unix seconds
     recorded: bool = False  # replayed or uploaded: it takes only the readings that name it
+    source: SourceFile | None = None
 
 
 class Stop(Action):

@@ -1,63 +1,72 @@
-"""Which channels each method needs."""
+"""The channels that a log or a table must have, for the ways of testing that several methods share."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
 
-from permlab.sheet import Sheet
+from permlab.channels import FLOWS, RATES, TOTALS
 
-OUTFLOWS = ("volume", "mass", "flow")  # in order of preference
-INFLOWS = ("inflow_volume", "inflow")
-FLOWS = OUTFLOWS + INFLOWS
-TOTALS = frozenset({"volume", "mass", "inflow_volume"})
-_RATES = frozenset({"flow", "inflow"})
-_HEADER = {
-    "head": "head [cm]",
-    "flow": "flow [mL/min]",
-    "duration": "duration [s]",
-    "head_start": "head_start [cm]",
-    "head_end": "head_end [cm]",
-    "stress": "stress [kPa]",
-    "settlement": "settlement [mm]",
-}
+_ENDS = frozenset({"inlet_pressure", "outlet_pressure"})
 
 
-def head_falls(sheet: Sheet, channels: Collection[str]) -> bool:
-    """Whether k comes from the fall of the head, and not from a measured flow."""
-    if sheet.test.method == "borehole":
-        return not any(name in channels or name in sheet.conditions for name in FLOWS)
-    return sheet.test.method in ("falling-head", "infiltration")
+@dataclass(frozen=True)
+class Need:
+    """A channel that is lacking, the unit in which it is usually written, and what would serve in its place."""
+
+    channel: str
+    unit: str
+    otherwise: str = ""
 
 
-def missing_channels(sheet: Sheet, channels: Iterable[str], table: bool) -> str | None:
-    """What the data lacks for the sheet's method, with the cure. None if it lacks nothing."""
-    read = set(channels)
-    known = read | set(sheet.conditions)
-    has_head = "head" in known or {"inlet_pressure", "outlet_pressure"} <= known
-    lacking: list[tuple[str, str]] = []
-    if sheet.test.method == "consolidation":
-        if table:
-            return "the consolidation method needs settlement against time; add a column such as 'time [min]'"
-        if not read & {"settlement", "height"}:
-            lacking.append(("settlement", " (or height)"))
-        if "stress" not in known:
-            lacking.append(("stress", ""))
-    elif head_falls(sheet, read) and table:
-        lacking += [(name, "") for name in ("head_start", "head_end", "duration") if name not in known]
-    elif head_falls(sheet, read):
-        if not has_head or not read & {"head", "inlet_pressure", "outlet_pressure"}:
-            lacking.append(("head", ""))
-    else:
-        if not has_head:
-            lacking.append(("head", " (or both inlet_pressure and outlet_pressure)"))
-        if not known & _RATES and not (known if table else read) & TOTALS:
-            lacking.append(("flow", " (or volume, or mass)"))
-        elif table and not known & _RATES and "duration" not in known:
-            lacking.append(("duration", " (or time, for a log)"))
-        if not lacking and not table and not read & {"head", "inlet_pressure", "outlet_pressure", *FLOWS}:
-            lacking.append(("flow", " or head that is measured"))
-    if not lacking:
-        return None
-    names = " and no ".join(name + others for name, others in lacking)
-    return (
-        f"there is no {names}, which the {sheet.test.method} method needs; add a channel or column such as "
-        f"{_HEADER[lacking[0][0]]!r}, name your own header under [columns], or give a constant under [conditions]"
-    )
+@dataclass(frozen=True)
+class Missing:
+    """All that the data lacks for a method."""
+
+    method: str
+    needs: tuple[Need, ...]
+
+    @property
+    def problem(self) -> str:
+        names = " and no ".join(need.channel + need.otherwise for need in self.needs)
+        return f"there is no {names}, which the {self.method} method needs"
+
+    def __str__(self) -> str:
+        return (
+            f"{self.problem}; add a channel or column such as '{self.needs[0].channel} [{self.needs[0].unit}]', "
+            "name your own header under [columns], or give a constant under [conditions]"
+        )
+
+
+@dataclass(frozen=True)
+class Available:
+    read: Set[str]  # in the data
+    stated: Set[str]  # under [conditions]
+    table: bool
+
+    @property
+    def known(self) -> Set[str]:
+        return self.read | self.stated
+
+    @property
+    def has_head(self) -> bool:
+        return "head" in self.known or self.known >= _ENDS
+
+
+def for_steady_flow(have: Available) -> Iterator[Need]:
+    rate = have.known & RATES
+    flows = rate or (have.known if have.table else have.read) & TOTALS
+    if not have.has_head:
+        yield Need("head", "cm", " (or both inlet_pressure and outlet_pressure)")
+    if not flows:
+        yield Need("flow", "mL/min", " (or volume, or mass)")
+    elif have.table and not rate and "duration" not in have.known:
+        yield Need("duration", "s", " (or time, for a log)")
+    elif have.has_head and not have.table and not have.read & {"head", *_ENDS, *FLOWS}:
+        yield Need("flow", "mL/min", " or head that is measured")
+
+
+def for_falling_head(have: Available) -> Iterator[Need]:
+    if have.table:
+        wanted = (Need("head_start", "cm"), Need("head_end", "cm"), Need("duration", "s"))
+        yield from (need for need in wanted if need.channel not in have.known)
+    elif not have.has_head or not have.read & {"head", *_ENDS}:
+        yield Need("head", "cm")

@@ -1,6 +1,5 @@
-"""The one reducer: a test's result from its sheet, its readings and the operator's actions."""
+"""The one reducer. A reading passes through signals, steady (or consolidation), points and stages, in that order."""
 
-from permlab.methods.needs import missing_channels
-from permlab.reduction.reducer import Reducer
+from permlab.reduction.reducer import Reducer, empty_result
 
-__all__ = ["Reducer", "missing_channels"]
+__all__ = ["Reducer", "empty_result"]

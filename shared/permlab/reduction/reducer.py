@@ -1,178 +1,111 @@
 """The reducer: a test's result from its sheet, its readings and the operator's actions."""
 
-import math
-from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from permlab.actions import Exclude, ExcludeStage, NewStage, ReducerAction
-from permlab.channels import CHANNELS
-from permlab.methods.needs import missing_channels
+from permlab.actions import ReducerAction
+from permlab.flags import Code
+from permlab.methods import Procedure
 from permlab.readings import Readings
-from permlab.reduction.consolidation import ConsolidationTracker
-from permlab.reduction.points.finding import Finding
-from permlab.reduction.points.hand import HandReadings
-from permlab.reduction.progress import Overview
+from permlab.reduction.progress import ProgressKeeper
 from permlab.reduction.signals.backlog import BatchJoiner
 from permlab.reduction.signals.clock import ElapsedClock
-from permlab.reduction.stages import stage as stages
-from permlab.reduction.steady.log import Log
-from permlab.reduction.steady.trace import TraceBins
-from permlab.results import Flag, Progress, Result, Stage, Trace
+from permlab.reduction.sources import FlowRecord, LoadingRecord, PointSource
+from permlab.reduction.stages.grouping import OperatorActions, group, holding
+from permlab.reduction.stages.stage import judge_stage
+from permlab.results import Progress, Result, Trace
 from permlab.sheet import Sheet
-
-_IDLE_HEAD = 0.05  # of the test's greatest: a sensor's zero error, and no head
 
 
 class Reducer:
     """Takes a test's readings in order, in batches of any size, and can say at any time what they show.
 
     It reads no clock and never looks ahead, so the result depends only on the sheet, the rows and the actions.
+
+    Args:
+        sheet: The test, from `permlab.sheet.parse_sheet`.
+        actions: What the operator did, in the order that it was done.
+
+    Example:
+        >>> import numpy as np
+        >>> from permlab.readings import Readings
+        >>> from permlab.sheet import parse_sheet
+        >>> specimen = {"area": "100 cm2", "height": "10 cm"}
+        >>> reducer = Reducer(parse_sheet({"test": {"id": "T1", "method": "constant-head"}, "specimen": specimen}))
+        >>> reducer.feed(Readings(np.arange(600.0), {"head": np.full(600, 0.1), "flow": np.full(600, 1e-6)}))
+        >>> f"{reducer.result().stages[0].k_ref_m_s:.2e}"
+        '1.00e-04'
     """
 
     def __init__(self, sheet: Sheet, actions: Iterable[ReducerAction] = ()) -> None:
-        actions = list(actions)
         self._sheet = sheet
-        self._changes = sorted((a for a in actions if isinstance(a, NewStage)), key=lambda change: change.at_s)
-        self._exclusions = [a for a in actions if isinstance(a, Exclude)]
-        self._stage_exclusions = [a for a in actions if isinstance(a, ExcludeStage)]
-        self._backlog = BatchJoiner()
+        self._actions = OperatorActions(actions)
+        self._joiner = BatchJoiner()
         self._clock = ElapsedClock()
-        self._log = Log(sheet, self._changes)
-        self._hand = HandReadings(sheet)
-        self._by_hand: list[Finding] = []
-        self._loading = ConsolidationTracker(sheet) if sheet.test.method == "consolidation" else None
-        self._overview = Overview(sheet, self._changes, self._exclusions)
+        loaded = sheet.method.procedure(sheet.conditions.keys()) is Procedure.LOAD_STEPS
+        self._source: PointSource = LoadingRecord(sheet) if loaded else FlowRecord(sheet, self._actions.new_stages)
+        self._progress = ProgressKeeper(sheet, self._actions)
         self._rows = 0
         self._elapsed_s = 0.0
 
     def feed(self, readings: Readings) -> None:
+        """Takes the next rows, of a log or of a table of hand readings."""
         if not len(readings):
             return
         self._rows += len(readings)
         if readings.table:
             self._catch_up()
             self._take(readings)
-        elif not self._backlog.hold(readings):
-            self._take(self._backlog.release(readings))
+        elif not self._joiner.hold(readings):
+            self._take(self._joiner.release(readings))
 
     def _catch_up(self) -> None:
-        if self._backlog:
-            self._take(self._backlog.release())
+        if self._joiner:
+            self._take(self._joiner.release())
 
     def _take(self, readings: Readings) -> None:
         with np.errstate(all="ignore"):
             readings = self._clock.rebase(readings)
-            if not len(readings):
-                return
-            self._elapsed_s = max(self._elapsed_s, float(readings.t[-1]))
-            looks = self._log.looks
-            if self._loading:
-                self._log.clock.add_steps(readings)
-                self._loading.feed(readings)
-            elif readings.table:
-                self._feed_table(readings)
-                self._overview.update(self._log, self._by_hand)
-            else:
-                self._log.feed(readings)
-                if self._log.looks != looks:
-                    self._overview.update(self._log, self._by_hand)
-
-    def _feed_table(self, readings: Readings) -> None:
-        columns = {name: readings.values[name].tolist() for name in CHANNELS if name in readings.values}
-        for index, at_s in enumerate(readings.t.tolist()):
-            row = {name: column[index] for name, column in columns.items() if not math.isnan(column[index])}
-            # A point is named by its time, so no two may share one.
-            at_s = max(at_s, round(self._by_hand[-1].until_s + 1e-6, 6) if self._by_hand else 0.0)
-            self._by_hand.append(self._hand.reduce(at_s, row, stages.stated_height(self._sheet, self._changes, at_s)))
+            if len(readings):
+                self._elapsed_s = max(self._elapsed_s, float(readings.t[-1]))
+                self._source.feed(readings)
 
     def result(self) -> Result:
+        """What all the rows so far show."""
         sheet = self._sheet
         self._catch_up()
         with np.errstate(all="ignore"):
-            log = self._log.caught_up()
-            found = self._loading.stages() if self._loading else self._stages(log)
-        flags = [flag for _, flag in log.clock.notes]
-        if log.looks and (lacking := missing_channels(sheet, log.tracker.gauges.heard, table=False)):
-            flags.append(Flag(code="missing-channel", message=lacking))
-        return Result(
-            test=sheet.test.id,
-            method=sheet.test.method,
-            material=sheet.test.material,
-            reference_temperature_c=sheet.test.reference_temperature,
-            readings=self._rows,
-            flags=flags,
-            stages=self._annotated(found, log.clock.notes),
-        )
-
-    def _stages(self, log: Log) -> list[Stage]:
-        findings = list(log.closed)
-        if under_way := log.tracker.open_finding(alone=not findings and not self._by_hand):
-            findings.append(under_way)
-        for name, span in log.tracker.stuck.items():
-            findings = [_unless_stuck(found, name, *span) for found in findings]
-        findings = sorted([*_without_idling(findings), *self._by_hand], key=lambda found: found.point.began_s)
-        groups = stages.group(self._sheet, stages.exclude(findings, self._exclusions), self._changes)
-        b_value = self._sheet.specimen.b_value or log.tracker.gauges.b_check.value
-        return [stages.summarise(self._sheet, members, b_value) for members in groups]
-
-    def _annotated(self, found: Sequence[Stage], notes: Sequence[tuple[float, Flag]]) -> list[Stage]:
-        """The stages, each with the clock's steps that fall in it and the operator's word on fitting it."""
-        starts = [stage.began_s for stage in found]
-
-        def holding(at_s: float) -> int:
-            return max(bisect_right(starts, at_s + 1e-7) - 1, 0)
-
-        added: dict[int, list[Flag]] = {}
-        for at_s, flag in notes:
-            added.setdefault(holding(at_s), []).append(flag)
-        for row, action in {holding(action.at_s): action for action in self._stage_exclusions}.items():
-            if action.excluded:
-                added.setdefault(row, []).append(Flag(code="excluded-from-fit", message=action.reason))
-        return [
-            stage.model_copy(update={"flags": [*stage.flags, *added[row]]}) if row in added else stage
-            for row, stage in enumerate(found)
-        ]
+            found = self._source.found()
+            groups = group(sheet, found.findings, self._actions)
+            for note in found.notes:
+                holding(groups, note.at_s).notes.append(note.flag)
+            stages = [judge_stage(sheet, members, found.b_value) for members in groups]
+        flags = [note.flag for note in found.notes]
+        if found.missing:
+            flags.append(Code.MISSING_CHANNEL.flag(found.missing))
+        return empty_result(sheet).model_copy(update={"readings": self._rows, "flags": flags, "stages": stages})
 
     def progress(self) -> Progress:
-        """Where the test stands, as of the latest look. Cheap enough to call for every batch."""
-        elapsed_s = self._elapsed_s + self._backlog.span_s
-        if self._loading:
-            return self._loading.progress().model_copy(update={"elapsed_s": elapsed_s})
-        return self._overview.progress(elapsed_s)
+        """Where the test stands, as of the latest look at its rows. Cheap enough to call for every batch."""
+        with np.errstate(all="ignore"):
+            return self._progress.of(self._source, self._elapsed_s + self._joiner.span_s)
 
     def trace(self) -> Trace:
         """k against time, in at most 200 points."""
         self._catch_up()
-        if self._loading:
-            points = [point for stage in self._loading.stages() for point in stage.points]
-        elif self._by_hand and not self._log.looks:
-            points = [found.point for found in self._by_hand]
-        else:
-            with np.errstate(all="ignore"):
-                return self._log.caught_up().tracker.sketch.trace()
-        sketch = TraceBins()
-        sketch.add(np.array([point.began_s for point in points]), np.array([p.k_ref_m_s for p in points], dtype=float))
-        return sketch.trace()
+        with np.errstate(all="ignore"):
+            return self._source.trace()
 
 
-def _unless_stuck(found: Finding, name: str, since_s: float, until_s: float) -> Finding:
-    """Withdraws a point whose whole window came from a sensor that later proved to be frozen."""
-    point = found.point
-    if point.status != "steady" or not since_s <= (point.start_s or 0.0) <= until_s:
-        return found
-    message = f"the {name} sensor kept this same value even when the head was changed: it is frozen"
-    return found.refused("rejected", "frozen-sensor", message)
-
-
-def _without_idling(findings: Sequence[Finding]) -> list[Finding]:
-    """No flow under next to no head is a rig at rest, and no fault."""
-    least = _IDLE_HEAD * max((found.point.head_m or 0.0 for found in findings), default=0.0)
-    return [
-        found
-        for found in findings
-        if found.point.status == "steady"
-        or found.point.flags[0].code in ("no-head", "frozen-sensor", "out-of-range")
-        or (found.point.head_m or least) >= least
-    ]
+def empty_result(sheet: Sheet) -> Result:
+    """The result of a test before it has any readings."""
+    test, method = sheet.test, sheet.method
+    return Result(
+        test=test.id,
+        method=method.family or method.name,
+        method_name=method.name,
+        material=test.material,
+        reference_temperature_c=test.reference_temperature,
+        readings=0,
+    )

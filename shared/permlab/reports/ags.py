@@ -9,7 +9,7 @@ from statistics import fmean
 
 from permlab.display import format_interval, format_k
 from permlab.reports import tables
-from permlab.reports.particulars import METHODS, SOFTWARE, overdue_channels
+from permlab.reports.particulars import SOFTWARE, overdue_channels
 from permlab.reports.report import Report
 from permlab.results import Stage
 
@@ -50,7 +50,7 @@ def write(report: Report) -> bytes:
         ("SAMP_TYPE", "", "PA", sample_type),
         ("SAMP_ID", "", "ID", None),
     ]
-    method = METHODS[report.sheet.test.method]
+    method = report.sheet.method.title
     codes = [
         ("SAMP_TYPE", sample_type, _SAMPLE_TYPES.get(sample_type, sample_type)),
         ("PTST_TYPE", method.upper(), method),
@@ -125,7 +125,7 @@ def _test(report: Report, number: int, stage: Stage) -> list[Field]:
     gradients = [point.gradient for point in used if point.gradient is not None]
     temperatures = [point.temperature_c for point in used or stage.points if point.temperature_c is not None]
     area, height, stone = specimen.area_m2, stage.height_m or specimen.height, sheet.apparatus.stone_k
-    method = METHODS[sheet.test.method]
+    method = sheet.method.title
     checked = f", checked against the {sheet.test.criteria} criteria set in {SOFTWARE}" if sheet.test.criteria else ""
     depth = project.sample_depth if project.specimen_depth is None else project.specimen_depth
     return [

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from permlab.display import format_number, in_unit
 from permlab.reports.report import Report
-from permlab.reports.tables import is_timed, k_name
+from permlab.reports.tables import has_load_steps, is_timed, k_name
 from permlab.results import Point, Stage
 
 HEIGHT_IN = 2.45
@@ -32,7 +32,7 @@ def chart_rows(report: Report, width_in: float) -> list[bytes]:
     """Pictures of one or two charts each, for those charts that this test has something to put in."""
     stages = report.result.stages
     points = [point for stage in stages for point in stage.points if point.k_ref_m_s is not None]
-    flowed = bool(points) and report.result.method != "consolidation"
+    flowed = bool(points) and not has_load_steps(report.result)
     logged = flowed and is_timed(report.result) and any(k is not None for k in report.trace.k_ref_m_s)
     gradients = [
         point.gradient for point in points if point.gradient and point.velocity_m_s and point.head_ratio is None

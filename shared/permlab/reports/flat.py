@@ -22,7 +22,7 @@ def write(report: Report) -> bytes:
         points = [point_record(point, report.unit) for point in stage.points]
         for number, of_point in enumerate(points or [blank], 1):
             rows.append(
-                {"test": result.test, "method": result.method, "material": result.material}
+                {"test": result.test, "method": report.sheet.method.name, "material": result.material}
                 | {"stage": stage_number, "point": number if points else None}
                 | of_point
                 | {"reference_temperature [degC]": result.reference_temperature_c}

@@ -8,34 +8,13 @@ from permlab import __version__
 from permlab.channels import CHANNELS
 from permlab.display import format_k, format_number
 from permlab.reports.report import Report
-from permlab.reports.tables import Listing, ListingColumn, is_timed, is_uncorrected
+from permlab.reports.tables import Listing, ListingColumn, has_load_steps, is_timed, is_uncorrected
 from permlab.sheet.sensors import StatedSensor
 from permlab.units import Kind, conversion, example_unit
 
 Facts = list[tuple[str, str]]
 
 SOFTWARE = f"permlab {__version__}"
-METHODS = {
-    "constant-head": "Constant head",
-    "falling-head": "Falling head",
-    "air": "Air permeability",
-    "borehole": "Cased borehole",
-    "consolidation": "Consolidation",
-    "infiltration": "Infiltration",
-}
-_FALLING = "k = a·L / (A·t) · ln(h1/h2), where a is the standpipe’s area, A the specimen’s area and L its length."
-_FORMULAS = {
-    "constant-head": "Water flowed through the specimen at a rate q under a head loss Δh. By Darcy’s law "
-    "k = q·L / (A·Δh), where A is the specimen’s area and L the length over which the head was measured.",
-    "falling-head": f"Water drained through the specimen as the head fell from h1 to h2 in a time t, so {_FALLING}",
-    "infiltration": f"Water soaked into the soil as the head fell from h1 to h2 in a time t, so {_FALLING}",
-    "air": "Air flowed through the dry specimen. Its intrinsic permeability is K = μ·q·L / (A·Δp), where μ is the "
-    "air’s viscosity and q its flow at the mean pressure in the specimen. The k given is that for water, K·γw / μw.",
-    "borehole": "Water entered the soil through the base of a casing of diameter D. Under a constant head h and "
-    "flow q, k = q / (2.75·D·h). With the head falling in a pipe of diameter d, k = π·d² / (11·D·t) · ln(h1/h2).",
-    "consolidation": "The specimen was loaded in steps. Each step’s settlement against time gives the coefficient "
-    "of consolidation cv and the compressibility mv, and k = cv·mv·γw. This k is inferred; no flow was measured.",
-}
 _SIGNS = {"degC": "°C", "cm2": "cm²"}
 
 
@@ -80,7 +59,7 @@ def run_facts(report: Report) -> Facts:
     result = report.result
     return _stated(
         [
-            ("Method", METHODS.get(result.method, result.method)),
+            ("Method", report.sheet.method.title),
             ("Started", moment(report.started) if report.started else None),
             ("Duration", _lasting(_length_s(report)) if is_timed(result) else None),
             ("Rig", report.rig),
@@ -141,7 +120,7 @@ def apparatus_facts(report: Report) -> Facts:
 def method_text(report: Report) -> str:
     sheet, result = report.sheet, report.result
     points = [point for stage in result.stages for point in stage.points]
-    sentences = [_FORMULAS[sheet.test.method]]
+    sentences = [sheet.method.description]
     if sheet.apparatus.tail_standpipe_area:
         sentences.append("As the tailwater rose, a is a_in·a_out / (a_in + a_out).")
     if sheet.apparatus.stone_k:
@@ -164,14 +143,14 @@ def criteria_text(report: Report) -> str:
     """What "steady" meant in this test, and the named set of criteria if there is one."""
     sheet, result = report.sheet, report.result
     points = [point for stage in result.stages for point in stage.points]
-    if result.method == "consolidation":
+    if has_load_steps(result):
         sentences = ["A load step counts as steady once its primary consolidation is shown to be over."]
     elif is_timed(result) or not points:
         tolerance = f"{100 * sheet.steady.tolerance:g}%"
         sentences = [f"A point counts as steady once the logged readings show k to drift by less than {tolerance}."]
     else:
         sentences = ["Hand readings count as steady as they were entered: the operator judged when to take them."]
-    if result.method in ("borehole", "infiltration") and any(point.head_ratio for point in points):
+    if sheet.method.wets_up and any(point.head_ratio for point in points):
         runs, within = sheet.steady.agreeing_runs, f"{100 * sheet.steady.run_tolerance:g}%"
         sentences.append(f"k is final once {runs} successive runs agree within {within}.")
     if any(point.flow_ratio is not None for point in points):

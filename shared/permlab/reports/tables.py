@@ -17,6 +17,8 @@ from permlab.display import (
     format_percent,
     scientific,
 )
+from permlab.flags import Code
+from permlab.methods import Procedure, method_of
 from permlab.results import Flag, Point, Result, Stage
 from permlab.sheet.soil import Specification
 
@@ -88,6 +90,10 @@ def numbered_points(result: Result) -> list[tuple[str, Point]]:
 def is_timed(result: Result) -> bool:
     """Whether the points are windows of a log, and not hand readings."""
     return any((point.end_s or 0) > (point.start_s or 0) for stage in result.stages for point in stage.points)
+
+
+def has_load_steps(result: Result) -> bool:
+    return method_of(result).procedure(set()) is Procedure.LOAD_STEPS
 
 
 def _statuses(stage: Stage) -> list[str]:
@@ -305,7 +311,7 @@ def _gather(noun: str, labels: list[str], raised: list[list[Flag]]) -> Iterator[
     alike: dict[tuple[str, str], dict[Flag, list[int]]] = {}
     for index, flags in enumerate(raised):
         for flag in dict.fromkeys(flags):
-            wording = (flag.code, flag.message if flag.code == "excluded" else _FIGURE.sub("", flag.message))
+            wording = (flag.code, flag.message if flag.code == Code.EXCLUDED else _FIGURE.sub("", flag.message))
             alike.setdefault(wording, {}).setdefault(flag, []).append(index)
     for group in alike.values():
         if len(group) <= _MOST_ALIKE:

@@ -68,6 +68,6 @@ def url_with(*schemes: str) -> AfterValidator:
             raise InputError(f"is not an address; write it as {' or '.join(f'{s}://host:port' for s in schemes)}")
         if "@" in parts.netloc:
             raise InputError("must not hold credentials; give them as username and password")
-        return text.rstrip("/")
+        return parts.scheme + text.strip()[len(parts.scheme) :].rstrip("/")  # with the scheme in lower case
 
     return AfterValidator(check)

@@ -4,6 +4,7 @@ from pydantic import Field, model_validator
 
 from permlab.errors import InputError
 from permlab.fluids import NOMINAL_WATER_DENSITY
+from permlab.methods import Method, all_methods
 from permlab.schema import Table, parse
 from permlab.sheet.columns import Columns, FileOptions
 from permlab.sheet.limits import Limits, Steady, Tolerances
@@ -30,23 +31,15 @@ class Sheet(Table):
     specification: Specification | None = None
     infiltration: Profile | None = None
 
+    @property
+    def method(self) -> Method:
+        return all_methods()[self.test.method]
+
     @model_validator(mode="after")
     def _suits_its_method(self) -> "Sheet":
-        method, specimen, apparatus = self.test.method, self.specimen, self.apparatus
-        needs = f"is missing; the {method} method needs it. Add it, such as"
-        if method == "borehole":
-            if not apparatus.casing_diameter:
-                raise InputError(f'apparatus.casing_diameter: {needs} casing_diameter = "7.62 cm"')
-            return self
-        if not specimen.height:
-            raise InputError(f'specimen.height: {needs} height = "11.6 cm"')
-        if not specimen.area_m2 and (method != "consolidation" or specimen.dry_mass):
-            raise InputError(f'specimen.diameter: {needs} diameter = "10.16 cm" (or give area)')
-        if method in ("falling-head", "infiltration") and not apparatus.standpipe_area_m2:
-            raise InputError(
-                f'apparatus.standpipe_diameter: {needs} standpipe_diameter = "10 mm" (or give standpipe_area)'
-            )
-        if specimen.dry_mass and specimen.specific_gravity and specimen.area_m2:
+        self.method.check_sheet(self)
+        specimen = self.specimen
+        if specimen.dry_mass and specimen.specific_gravity and specimen.area_m2 and specimen.height:
             solid_kg = specimen.specific_gravity * NOMINAL_WATER_DENSITY * specimen.area_m2 * specimen.height
             if specimen.dry_mass >= solid_kg:
                 raise InputError(

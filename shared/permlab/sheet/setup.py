@@ -9,17 +9,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from permlab.channels import CHANNELS
 from permlab.errors import InputError, suggest
+from permlab.methods import method_named
 from permlab.schema import Area, Conductivity, Head, Length, Mass, Positive, Table, Temperature
 from permlab.units import quantity
 
-Method = Literal["constant-head", "falling-head", "air", "borehole", "consolidation", "infiltration"]
 
-
-def _method(name: object) -> object:
-    """Flexible-wall and constant-flow tests are constant-head tests with other channels."""
-    if isinstance(name, str):
-        name = "-".join(name.lower().replace("_", " ").split())
-    return "constant-head" if name in ("flexible-wall", "constant-flow") else name
+def _method(name: str) -> str:
+    return method_named(name).name
 
 
 def _printable(text: str) -> str:
@@ -33,7 +29,7 @@ Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 
 class TestTable(Table):
     id: Name
-    method: Annotated[Method, BeforeValidator(_method)]
+    method: Annotated[str, AfterValidator(_method)]
     material: Name | None = None
     data: str | None = None
     reference_temperature: Temperature = 20.0

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
-from permlab.errors import InputError
+from permlab.errors import InputError, suggest
 from permlab.results import Record
 
 Mean = Literal["harmonic", "geometric"]
@@ -49,11 +49,23 @@ def design(layers: Sequence[Layer], gradient: float, siltation: float, aspect: f
 
 
 def effective_k(layers: Sequence[Layer], mean: Mean = "harmonic") -> float:
-    """A mean weighted by thickness: harmonic, which flow across layers follows, or geometric, as Allen takes."""
+    """The k of a layered profile in m/s, as a mean weighted by thickness.
+
+    Args:
+        layers: From the top down.
+        mean: "harmonic", which flow across layers follows, or "geometric", as Allen takes.
+
+    Example:
+        >>> f"{effective_k([Layer(1.0, 1e-4), Layer(1.0, 1e-6)]):.2e}"
+        '1.98e-06'
+    """
     if not layers:
         raise InputError("a profile needs at least one layer")
     depth = sum(layer.thickness_m for layer in layers)
-    if mean == "harmonic":
+    name = mean.strip().lower()
+    if name not in get_args(Mean):
+        raise InputError(f"{mean!r:.60} is not a mean; {suggest(name, get_args(Mean))}")
+    if name == "harmonic":
         return depth / sum(layer.thickness_m / layer.k_m_s for layer in layers)
     return math.exp(sum(layer.thickness_m * math.log(layer.k_m_s) for layer in layers) / depth)
 
@@ -66,7 +78,18 @@ def head_loss_shares(layers: Sequence[Layer]) -> list[float]:
 
 
 def infiltration_rate(k_m_s: float, gradient: float, siltation: float, aspect: float = 1.0) -> float:
-    """In m/s. `siltation` allows for silt and biofouling of the floor, and `aspect` for a long pond's edges."""
+    """The rate to design a pond for, in m/s (Allen 2017, Eq. 17).
+
+    Args:
+        k_m_s: The profile's effective k.
+        gradient: Under the pond.
+        siltation: Allows for silt and biofouling of the floor: 0.9 to 1 if it is well kept.
+        aspect: Allows for a long pond's edges: 1 for a square one.
+
+    Example:
+        >>> f"{infiltration_rate(1e-4, gradient=0.05, siltation=0.9):.2e}"
+        '4.50e-06'
+    """
     if not 0 < gradient <= 10:
         raise InputError(f"a gradient of {gradient:g} is not a pond's; give one above 0, such as 0.03, or 1 at a ring")
     if not 0 < siltation <= 1:

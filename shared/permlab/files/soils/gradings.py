@@ -27,7 +27,17 @@ def is_sheet(path: cells.FilePath) -> bool:
 def read_gradings(
     path: cells.FilePath, also: tuple[float, ...] = (), warn: cells.Warn = lambda _: None
 ) -> dict[str, Grading]:
-    """Each sample's grading by its id. `also` asks for more dNN than the usual."""
+    """Each sample's grading, by its id.
+
+    Args:
+        path: A table of sieves, or a sheet with a [grading].
+        also: Asks for more dNN than the usual, such as (15, 85).
+        warn: Is told of anything in the file that was left out or assumed.
+
+    Example:
+        >>> all("d10" in grading.d_mm for grading in read_gradings("examples/soils/sieves.csv").values())
+        True
+    """
     if not is_sheet(path):
         return gradings_in(cells.open_table(path, COLUMNS, warn), also)
     document = read_document(path)

@@ -19,7 +19,16 @@ class MaterialResults:
 
 
 def read_results(path: cells.FilePath, warn: cells.Warn = lambda _: None) -> dict[str, MaterialResults]:
-    """Each material's results, in the file's order. A row is named by its `test`, or else by its number."""
+    """Each material's results, in the file's order. A row is named by its `test`, or else by its number.
+
+    Args:
+        path: A table of material, void ratio and k.
+        warn: Is told of anything in the file that was left out or assumed.
+
+    Example:
+        >>> sum(len(each.measurements) for each in read_results("examples/published/goetz-k-e.csv").values())
+        37
+    """
     table = cells.open_table(path, _COLUMNS, warn)
     table.require("material", "k", *(() if "porosity" in table or "dry_density" in table else ("void_ratio",)))
     void_ratios, ks = cells.optional(cells.void_ratios(table)), cells.optional(cells.conductivities(table))

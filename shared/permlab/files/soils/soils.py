@@ -9,8 +9,8 @@ import numpy as np
 from permlab.errors import InputError, suggest
 from permlab.files import DataTable, read_document
 from permlab.files.soils import cells, gradings
+from permlab.methods.void_ratio import void_ratio
 from permlab.readings import Floats
-from permlab.reduction.points.specimen import void_ratio
 from permlab.sheet import parse_sheet
 from permlab.soils.grain.formulas import FORMULAS
 from permlab.soils.grain.grading import FINES_MM, SIZES_MM
@@ -35,7 +35,16 @@ _COMPACTED = cells.YES_OR_NO | {"compacted": True, "dense": True, "loose": False
 
 
 def read_soils(path: cells.FilePath, warn: cells.Warn = lambda _: None) -> list[Soil]:
-    """The soils in a table with a row for each, in a sieve analysis, or in a sheet with a [grading]."""
+    """Soils to predict k for, or to train on.
+
+    Args:
+        path: A table with a row for each soil, a sieve analysis, or a sheet with a [grading].
+        warn: Is told of anything in the file that was left out or assumed.
+
+    Example:
+        >>> len(read_soils("examples/soils/soils.csv"))
+        2
+    """
     if gradings.is_sheet(path):
         sheet = parse_sheet(read_document(path), str(path))
         if sheet.grading is None:

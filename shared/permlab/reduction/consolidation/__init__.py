@@ -1,5 +1,1 @@
-"""k from the rate of consolidation in an oedometer: a stage for each load step."""
-
-from permlab.reduction.consolidation.tracker import ConsolidationTracker
-
-__all__ = ["ConsolidationTracker"]
+"""Finds the load steps of an oedometer test, and tests whether primary consolidation is over in each."""

@@ -1,33 +1,49 @@
 """Splits a consolidation test into load steps as its readings arrive."""
 
 import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from permlab.flags import Code
 from permlab.readings import Floats, Readings
 from permlab.reduction.consolidation.step import ELAPSED, SETTLEMENT, STRESS, LoadStep, T, bin_of
 from permlab.reduction.consolidation.verdict import (
     LEAST_MOVEMENT,
     OVER_AT,
     LoadStepVerdict,
+    Objection,
     direction,
     flattening,
     judge,
+    objection_to,
 )
-from permlab.reduction.points.load_step import as_stage, objection_to
-from permlab.results import Progress, Stage
 from permlab.sheet import Sheet
 
 _CONFIRMING_ROWS = 3  # a logged stress must stay changed for this many rows, or it was a spike
 _LOADING_S = 60.0  # changes of stress closer than this are one loading
 _CHUNK = 4096
-_GROWTH = 1.25
+_GROWTH = 1.25  # fitting a step is slow, so the wall's is fitted again only once its rows have grown so much
+_BENDING = 0.4  # the time factor from which the curve shows how far it has to go
 
 
 def _changed(stress_pa: Floats, level_pa: float, by_hand: bool = False) -> np.ndarray:
     """A logged stress is noisy; one written by hand is not."""
     allowed = 1e-3 * abs(level_pa) if by_hand else max(0.05 * abs(level_pa), 1000.0)
     return np.abs(stress_pa - level_pa) > allowed
+
+
+class JudgedStep(NamedTuple):
+    step: LoadStep
+    verdict: LoadStepVerdict
+
+
+class Standing(NamedTuple):
+    """Of the load that is on."""
+
+    state: Literal["waiting", "settling", "steady", "fault"]
+    objection: Objection | None
+    wait_s: float | None = None
 
 
 class ConsolidationTracker:
@@ -41,14 +57,13 @@ class ConsolidationTracker:
         self._held_pa = sheet.conditions.get("stress", math.nan)  # stands until the next reading of stress
         self._unloaded_m: float | None = None  # the settlement before any stress was known
         self._pending = np.empty((0, 5))
-        self._now_s = 0.0
-        self._told: tuple[object, int, Progress] | None = None  # the last progress, with the state and rows behind it
+        self.now_s = 0.0
 
     def feed(self, readings: Readings) -> None:
         rows = self._rows(readings)
         if not len(rows):
             return
-        self._now_s = float(rows[-1, T])
+        self.now_s = float(rows[-1, T])
         early = np.isnan(rows[:, STRESS])
         if (read := rows[early & np.isfinite(rows[:, SETTLEMENT]), SETTLEMENT]).size:
             self._unloaded_m = float(read[-1])
@@ -63,46 +78,28 @@ class ConsolidationTracker:
                 while self._take_pending():
                     pass
 
-    def stages(self) -> list[Stage]:
-        """A stage for each load step. A seating load, under which nothing moved, is not one."""
-        return [
-            as_stage(self._sheet, step, self._verdict(n)) for n, step in enumerate(self._steps) if not self._seating(n)
-        ]
+    def steps(self) -> list[JudgedStep]:
+        """A seating load, under which nothing moved, is not a step."""
+        return [JudgedStep(step, self._verdict(n)) for n, step in enumerate(self._steps) if not self._seating(n)]
 
-    def progress(self) -> Progress:
-        """Fitting a step is slow, so a log's is fitted again only once it has grown by a quarter."""
-        step = self._steps[-1] if self._steps else None
-        state = (len(self._steps), step and step.steady_at_s)
-        if self._told and step and not step.by_hand:
-            told_state, rows, told = self._told
-            if told_state == state and step.rows < _GROWTH * rows:
-                wait = told.steady_in_s and max(told.steady_in_s - self._now_s + told.elapsed_s, told.steady_in_s / 10)
-                return told.model_copy(update={"elapsed_s": self._now_s, "steady_in_s": wait})
-        self._told = state, step.rows if step else 0, self._progress()
-        return self._told[2]
+    def growth(self) -> tuple[float | None, ...]:
+        """Changes when the step under way is worth fitting again."""
+        if not self._steps:
+            return ()
+        step = self._steps[-1]
+        return len(self._steps), step.steady_at_s, step.rows if step.by_hand else int(math.log(step.rows + 1, _GROWTH))
 
-    def _progress(self) -> Progress:
-        stages = self.stages()
-        if not stages:
+    def standing(self) -> Standing:
+        if not (steps := self.steps()):
             reason = "waiting for the first load" if self._steps else "waiting for a reading of stress"
-            return Progress(state="waiting", reason=reason, advice="apply the first load", elapsed_s=self._now_s)
-        step, verdict, stage = self._steps[-1], self._verdict(len(self._steps) - 1), stages[-1]
-        objection, curve = objection_to(step, verdict), verdict.curve
-        left_s = None
-        if objection and objection.code == "primary-unfinished" and curve and curve.time_factor[-1] > 0.4:
-            left_s = max(1.1 * OVER_AT * curve.time_scale_s - float(curve.t[-1]), 0.1 * float(curve.t[-1]))
-        return Progress(
-            state="steady" if objection is None else "fault" if objection.fault else "settling",
-            code=objection.code if objection and objection.fault else None,
-            reason=objection.message if objection else "primary consolidation is over",
-            advice=objection.advice if objection else "ready for the next load",
-            elapsed_s=self._now_s,
-            steady_in_s=left_s,
-            steady_points=sum(stage.steady for stage in stages),
-            void_ratio=stage.void_ratio,
-            k_ref_m_s=stage.points[0].k_ref_m_s,
-            k_ref_ci95_m_s=stage.points[0].k_ref_ci95_m_s,
-        )
+            return Standing("waiting", Objection(Code.NO_LOAD, reason, "apply the first load"))
+        objection, curve = objection_to(*steps[-1]), steps[-1].verdict.curve
+        if objection is None:
+            return Standing("steady", None)
+        wait_s = None
+        if objection.code is Code.PRIMARY_UNFINISHED and curve and curve.time_factor[-1] > _BENDING:
+            wait_s = max(1.1 * OVER_AT * curve.time_scale_s - float(curve.t[-1]), 0.1 * float(curve.t[-1]))
+        return Standing("fault" if objection.fault else "settling", objection, wait_s)
 
     def _rows(self, readings: Readings) -> Floats:
         """The batch as a block, with what is missing or impossible as NaN and the stress carried forward."""
@@ -201,6 +198,6 @@ class ConsolidationTracker:
         if step.first_m is None or step.last_m is None:
             return True
         verdict = self._verdict(n)
-        if verdict.objection and verdict.objection.code == "too-few-readings":
+        if verdict.objection and verdict.objection.code == Code.TOO_FEW_READINGS:
             return abs(step.last_m - step.first_m) < 5 * LEAST_MOVEMENT * self._height_m
-        return verdict.objection is not None and verdict.objection.code == "no-compression"
+        return verdict.objection is not None and verdict.objection.code == Code.NO_COMPRESSION

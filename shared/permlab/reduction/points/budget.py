@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from permlab.methods.darcy import flow_length, storage_area, to_reference
-from permlab.reduction.points.finding import Measurement
+from permlab.methods.measurement import Measurement
 from permlab.results import BudgetItem, Interval
 from permlab.sheet import Sheet
 
@@ -45,14 +44,16 @@ def _sensor_limits(sheet: Sheet, measured: Measurement) -> dict[str, float]:
         if accuracy is None:
             continue
         if name == "temperature" and (celsius := measured.around.temperature) is not None:
-            per_degree = abs(to_reference(sheet, celsius + 0.5) / to_reference(sheet, celsius - 0.5) - 1)
+            per_degree = abs(
+                sheet.method.to_reference(sheet, celsius + 0.5) / sheet.method.to_reference(sheet, celsius - 0.5) - 1
+            )
             limits[name] = per_degree * accuracy.at(celsius)
         elif not size:
             continue
         elif measured.fall and name.startswith("head"):
             # A wrong scale cancels in h1/h2; a wrong zero does not.
-            start, end = measured.fall
-            limits[name] = accuracy.absolute * (1 / end - 1 / start) / math.log(start / end)
+            start, end = measured.fall.start_m, measured.fall.end_m
+            limits[name] = accuracy.absolute * (1 / end - 1 / start) / measured.fall.log_ratio
         elif name in ("inlet_pressure", "outlet_pressure"):
             limits[name] = accuracy.at(getattr(measured.around, name) or 0.0) / abs(size)
         else:
@@ -64,13 +65,13 @@ def _dimension_limits(sheet: Sheet, measured: Measurement, gain: float) -> dict[
     """Each stated tolerance, times the sensitivity of k to that dimension."""
     specimen, apparatus = sheet.specimen, sheet.apparatus
     sizes: dict[str, tuple[float | None, float]] = {"stone_k": (apparatus.stone_k, gain - 1)}
-    if (length := flow_length(sheet, measured.around.height)) and (area := specimen.area_m2):
+    if (length := sheet.method.flow_length(sheet, measured.around.height)) and (area := specimen.area_m2):
         sizes["diameter"], sizes["area"] = (math.sqrt(4 * area / math.pi), 2 * gain), (area, gain)
         sizes["gauge_length" if specimen.gauge_length else "height"] = (length, 1.0)
     else:
         sizes["casing_diameter"] = (apparatus.casing_diameter, 1.0)
     if measured.fall and (pipe := apparatus.standpipe_area_m2):
-        weight = gain * storage_area(sheet) / pipe
+        weight = gain * sheet.method.standpipe_area(sheet) / pipe
         sizes["standpipe_diameter"] = (math.sqrt(4 * pipe / math.pi), 2 * weight)
         sizes["standpipe_area"] = (pipe, weight)
     return {

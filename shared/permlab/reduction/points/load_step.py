@@ -1,51 +1,31 @@
-"""A load step as a stage: cv, mv and k = cv·mv·γw, with its uncertainty."""
+"""A load step as a point: cv, mv and k = cv·mv·γw, with its uncertainty."""
 
 import math
 from statistics import geometric_mean
 
 from scipy.special import stdtrit
 
-from permlab.fluids import water_unit_weight, water_viscosity
+from permlab.flags import Code
+from permlab.fluids import water_viscosity
+from permlab.methods.consolidation import consolidation_k
+from permlab.methods.darcy import viscosity_ratio
+from permlab.methods.void_ratio import void_ratio
 from permlab.reduction.consolidation.step import LoadStep
-from permlab.reduction.consolidation.verdict import LoadStepVerdict, Objection, direction
-from permlab.reduction.points import specimen
+from permlab.reduction.consolidation.verdict import LoadStepVerdict, joined_late, objection_to
 from permlab.reduction.points.budget import LIMIT_TO_95, combined, interval, ranked
-from permlab.results import BudgetItem, Consolidation, Flag, Point, Stage
+from permlab.reduction.points.finding import Finding
+from permlab.results import BudgetItem, Consolidation, Flag, Point
 from permlab.sheet import Sheet
 
-_DISAGREEMENT = math.log(1.25)
+_DISAGREEMENT = math.log(1.25)  # between the constructions, beyond what draughtsmen differ by
 _THEORY = 0.005  # small strain, and k and mv constant through the step
 
 
-def _joined_late(step: LoadStep) -> bool:
-    """Whether the first reading shows more settlement than bedding in would explain."""
-    return abs(step.first_m or 0.0) > 0.02 * step.height_m
-
-
-def objection_to(step: LoadStep, verdict: LoadStepVerdict) -> Objection | None:
-    """Why the step gives no steady k, or None if it gives one."""
-    if max(step.last_m or 0.0, step.before_m or 0.0) >= step.height_m:
-        return Objection("out-of-range", "the settlement is more than the specimen's height", "check its unit", True)
-    if step.stress_pa == (step.from_pa or 0.0):
-        return Objection("no-load", "there is no load on the specimen", "apply the first load")
-    if verdict.objection:
-        return verdict.objection
-    if step.from_pa is None and _joined_late(step):
-        message = "the specimen had already settled when the readings began, and its stress until then is not known"
-        return Objection("initial-stress-unknown", message, "give it as stress under [conditions]")
-    if direction(step) < 0:
-        message = "the specimen is swelling after unloading, so this k is a guide only and is left out of the fits"
-        return Objection("unloading", message, "go on to the next step")
-    if step.steady_at_s is None:
-        return Objection("confirming", "primary consolidation looks over; later readings must confirm it", "wait")
-    return None
-
-
-def as_stage(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> Stage:
+def load_step_point(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> Finding:
     objection = objection_to(step, verdict)
     before = step.before_m
     if before is None:
-        before = (step.first_m or 0.0) if _joined_late(step) else 0.0
+        before = (step.first_m or 0.0) if joined_late(step) else 0.0
     after = before if step.last_m is None else step.last_m
     height = max(step.height_m - (before + after) / 2, 0.0)
     path = height if sheet.apparatus.drainage == "single" else height / 2
@@ -61,13 +41,13 @@ def as_stage(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> Stage:
         cv = path**2 / geometric_mean(each.time_scale_s for each in drawn)
         reference = sheet.test.reference_temperature
         water_c = reference if celsius is None else celsius
-        k = cv * mv * water_unit_weight(water_c)
-        k_ref = k * water_viscosity(water_c) / water_viscosity(reference)
+        k = consolidation_k(cv, mv, water_c)
+        k_ref = k * viscosity_ratio(water_c, reference)
         budget = _budget(sheet, step, verdict, primary, height, celsius)
     ci95 = interval(k_ref, combined(budget)) if k_ref else None
 
-    flags = [Flag(code=objection.code, message=f"{objection.message}; {objection.advice}")] if objection else []
-    rejected = objection and (objection.fault or objection.code == "unloading")
+    flags = [objection.code.flag(f"{objection.message}; {objection.advice}")] if objection else []
+    rejected = objection and (objection.fault or objection.code == Code.UNLOADING)
     point = Point(
         status="steady" if objection is None else "rejected" if rejected else "unsteady",
         began_s=step.began_s,
@@ -78,53 +58,40 @@ def as_stage(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> Stage:
         k_m_s=k,
         k_ref_m_s=k_ref,
         k_ref_ci95_m_s=ci95,
-        in_fit=objection is None,
         effective_stress_pa=step.stress_pa,
         budget=budget,
-        flags=flags + _warnings(step, verdict, celsius),
+        flags=flags + _warnings(step, verdict, celsius) + _assumptions(sheet, step),
     )
-    return Stage(
-        began_s=step.began_s,
-        steady=objection is None,
-        void_ratio=_void_ratio(sheet, height),
-        height_m=height or None,
-        k_m_s=None if objection else k,
-        k_ref_m_s=None if objection else k_ref,
-        k_ref_ci95_m_s=None if objection else ci95,
-        effective_stress_pa=step.stress_pa,
-        consolidation=Consolidation(
-            stress_pa=step.stress_pa,
-            stress_start_pa=step.from_pa or 0.0,
-            void_ratio_start=_void_ratio(sheet, step.height_m - before),
-            void_ratio_end=_void_ratio(sheet, step.height_m - after),
-            settlement_m=after - before,
-            drainage_path_m=path or None,
-            mv_per_pa=mv,
-            cv_root_time_m2_s=path**2 / root.time_scale_s if root and path else None,
-            cv_log_time_m2_s=path**2 / log.time_scale_s if log and path else None,
-            t90_s=root.time_s if root else None,
-            t50_s=log.time_s if log else None,
-        ),
-        budget=[] if objection else budget,
-        flags=flags + _assumptions(sheet, step),
-        points=[point],
+    load_step = Consolidation(
+        stress_pa=step.stress_pa,
+        stress_start_pa=step.from_pa or 0.0,
+        void_ratio_start=_void_ratio(sheet, step.height_m - before),
+        void_ratio_end=_void_ratio(sheet, step.height_m - after),
+        settlement_m=after - before,
+        drainage_path_m=path or None,
+        mv_per_pa=mv,
+        cv_root_time_m2_s=path**2 / root.time_scale_s if root and path else None,
+        cv_log_time_m2_s=path**2 / log.time_scale_s if log and path else None,
+        t90_s=root.time_s if root else None,
+        t50_s=log.time_s if log else None,
     )
+    own = combined(item for item in budget if item.source == "scatter")
+    shared = tuple(item for item in budget if item.source != "scatter")
+    return Finding(point, step.end_s, height or None, own, shared, by_hand=step.by_hand, load_step=load_step)
 
 
 def _void_ratio(sheet: Sheet, height_m: float) -> float | None:
-    return specimen.void_ratio(sheet.specimen, height_m) if height_m > 0 else None
+    return void_ratio(sheet.specimen, height_m) if height_m > 0 else None
 
 
 def _assumptions(sheet: Sheet, step: LoadStep) -> list[Flag]:
     flags = []
     if step.from_pa is None:
         message = "the readings begin under load, so the step is taken to start from no stress; if there was a seating "
-        flags.append(
-            Flag(code="initial-stress-assumed", message=message + "load, give it as stress under [conditions]")
-        )
+        flags.append(Code.INITIAL_STRESS_ASSUMED.flag(message + "load, give it as stress under [conditions]"))
     if sheet.apparatus.drainage is None:
         message = "drainage from both faces is assumed; from one face, k is four times larger. Set apparatus.drainage"
-        flags.append(Flag(code="drainage-assumed", message=message))
+        flags.append(Code.DRAINAGE_ASSUMED.flag(message))
     return flags
 
 
@@ -132,12 +99,12 @@ def _warnings(step: LoadStep, verdict: LoadStepVerdict, celsius: float | None) -
     flags = []
     if abs(verdict.disagreement) > _DISAGREEMENT:
         message = f"root time gives {math.exp(verdict.disagreement):.2g} times the k of log time; k is their mean"
-        flags.append(Flag(code="constructions-disagree", message=message))
+        flags.append(Code.CONSTRUCTIONS_DISAGREE.flag(message))
     if ignored := step.spikes + (verdict.curve.outliers if verdict.curve else 0):
         count = "1 settlement reading was" if ignored == 1 else f"{ignored} settlement readings were"
-        flags.append(Flag(code="spikes-ignored", message=f"{count} ignored as out of line"))
+        flags.append(Code.SPIKES_IGNORED.flag(f"{count} ignored as out of line"))
     if celsius is None:
-        flags.append(Flag(code="no-temperature", message="no temperature was given, so k is not corrected for it"))
+        flags.append(Code.NO_TEMPERATURE.flag("no temperature was given, so k is not corrected for it"))
     return flags
 
 

@@ -16,7 +16,10 @@ Kind = Literal["level", "rate", "total", "falling", "ambient"]
 _CONTEXT = 128  # clean readings kept, to judge the next ones by
 _FROZEN = 15  # identical readings, from a sensor that had been noisy
 _FROZEN_COARSE = 60  # and from one that had only flickered
-_SPIKE_SHARE = 0.03
+_SPIKE, _SPIKE_SLOPING = 4.0, 6.0  # usual moves; a running median trails a sloping channel, which needs more room
+_SPIKE_COUNTS = 2.5  # a coarse sensor can honestly move by two counts
+_REPEATS = 8  # long runs of one value among the readings kept, beyond which repeats are this sensor's habit
+_SPIKE_SHARE = 0.03  # a smaller one does no harm to a mean
 _NONE: Floats = np.empty(0)
 
 
@@ -82,7 +85,7 @@ class Channel:
         # A gauge that has come to rest on one count keeps the resolution that it showed on its way there.
         resting = not sloping and not self.jitter and self.resolution < _SPIKE_SHARE * abs(x[-1])
         self.resolution = cleaning.grain(moves) or (self.resolution if resting else 0.0)
-        limit = max((6 if sloping else 4) * self.jitter, 2.5 * self.resolution)
+        limit = max((_SPIKE_SLOPING if sloping else _SPIKE) * self.jitter, _SPIKE_COUNTS * self.resolution)
         share = 0.0 if sloping or self.kind == "ambient" else _SPIKE_SHARE
         odd = cleaning.spikes(x, moves, limit, share, pulsed=self.kind == "rate", known=known)
         if odd is None:
@@ -135,7 +138,7 @@ class Channel:
         edges = np.concatenate([[0], moved + 1, [len(x)]])
         live = None
         long = np.flatnonzero(edges[1:] - edges[:-1] >= _FROZEN)
-        if len(long) > 8:  # a coarse or slow instrument, for which repeats are the rule
+        if len(long) > _REPEATS:  # a coarse or slow instrument, for which repeats are the rule
             return None
         for run in long.tolist():
             start, end = int(edges[run]), int(edges[run + 1])

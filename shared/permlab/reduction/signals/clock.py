@@ -1,10 +1,13 @@
 """A test's own time: seconds from its first reading, in whole microseconds, with any steps and gaps noted."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from permlab.display import format_duration
+from permlab.flags import Code
 from permlab.readings import Floats, Readings
 from permlab.reduction.signals.cleaning import quantile
-from permlab.reduction.steady.verdict import format_duration
 from permlab.results import Flag
 from permlab.timeline import CLOCK_MENDED, CLOCK_STEP, Timeline
 
@@ -35,11 +38,16 @@ class ElapsedClock:
         return Readings((t_us - self._origin_us) / 1e6, readings.values, readings.table)
 
 
+class TimedFlag(NamedTuple):
+    at_s: float
+    flag: Flag
+
+
 class ClockNotes:
     """The first few steps and gaps of a log, each with its time."""
 
     def __init__(self) -> None:
-        self.notes: tuple[tuple[float, Flag], ...] = ()
+        self.notes: tuple[TimedFlag, ...] = ()
         self._recent: Floats = np.empty(0)
 
     def add_steps(self, rows: Readings) -> None:
@@ -50,7 +58,7 @@ class ClockNotes:
             message = (
                 f"the clock stepped {way} by {format_duration(abs(steps[row]))} at {at_s:.0f} s; the step was taken out"
             )
-            self._note(at_s, "clock-step", message)
+            self._note(at_s, Code.CLOCK_STEP, message)
 
     def add_gaps(self, rows: Readings) -> None:
         t = np.concatenate([self._recent, rows.t])
@@ -65,8 +73,8 @@ class ClockNotes:
                 f"there is no reading for {format_duration(took[row])} after {t[row]:.0f} s: logging paused, "
                 "or the clock stepped forward. k comes from the readings either side"
             )
-            self._note(float(t[row]), "clock-gap", message)
+            self._note(float(t[row]), Code.CLOCK_GAP, message)
 
-    def _note(self, at_s: float, code: str, message: str) -> None:
+    def _note(self, at_s: float, code: Code, message: str) -> None:
         if len(self.notes) < _MOST_NOTES:
-            self.notes = (*self.notes, (at_s, Flag(code=code, message=message)))
+            self.notes = (*self.notes, TimedFlag(at_s, code.flag(message)))

@@ -6,8 +6,9 @@ from dataclasses import fields
 
 import numpy as np
 
-from permlab.methods.darcy import Surroundings
-from permlab.methods.needs import FLOWS, TOTALS
+from permlab.channels import FLOWS, TOTALS
+from permlab.flags import Code
+from permlab.methods.measurement import Surroundings
 from permlab.readings import Floats, Readings
 from permlab.reduction.signals.channel import Channel, Kind
 from permlab.reduction.signals.cleaning import quantile
@@ -149,20 +150,20 @@ class Gauges:
             if (channel := self.channels.get(name)) is None:
                 continue
             if count := channel.ignored["spikes"]:
-                yield Flag(code="spikes-ignored", message=f"{_readings(count, name)} ignored as spikes")
+                yield Code.SPIKES_IGNORED.flag(f"{_readings(count, name)} ignored as spikes")
             if count := channel.ignored["outside"]:
-                yield Flag(code="readings-ignored", message=f"{_readings(count, name)} out of range, and ignored")
+                yield Code.READINGS_IGNORED.flag(f"{_readings(count, name)} out of range, and ignored")
             if channel.ignored["jumps"]:
                 message = f"{name} jumped, as when a beaker is emptied or a burette refilled; the jump was left out"
-                yield Flag(code="total-reset", message=message)
+                yield Code.TOTAL_RESET.flag(message)
             if channel.ignored["frozen"] and channel.frozen_since_s is None:
-                yield Flag(code="readings-ignored", message=f"{name} was frozen for a while; that part was ignored")
+                yield Code.READINGS_IGNORED.flag(f"{name} was frozen for a while; that part was ignored")
         thermometer = self.channels.get("temperature")
         if thermometer and math.inf > end_s - thermometer.latest_s > max(
             _STALE_TEMPERATURE_S, 3 * thermometer.interval_s
         ):
             message = "the temperature has not been read for over an hour, and its last value is used; check the probe"
-            yield Flag(code="stale-temperature", message=message)
+            yield Code.STALE_TEMPERATURE.flag(message)
 
 
 def _readings(count: int, name: str) -> str:

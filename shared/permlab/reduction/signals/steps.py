@@ -8,8 +8,11 @@ from permlab.reduction.signals.running_sums import COUNT, COVER, VALUE, WEIGHT, 
 
 _LEAST_AFTER = 6  # readings: one more than the longest spike
 _LEAST_BEFORE = 4
-_SIGMAS = 5.0
+_SIGMAS = 5.0  # a log has thousands of chances to stray, so three would find false steps
 _SIGMAS_MOVING = 10.0  # for a change that is not complete: an even ramp reaches about 7
+_LEVELLED = 0.7  # the first half of a complete step is at least this share of its second half; a ramp's is a third
+_AFTER_LAG = 0.3  # of the plateau: its level is taken from here on
+_LATEST = 0.9  # and compared with its last tenth, where three readings are too noisy to tell
 _SAMPLES = np.linspace(0.0, 1.0, 24)
 
 
@@ -38,12 +41,12 @@ def find_step(series: RunningSums, share: float, amount: float = 0.0) -> LevelSt
     last = len(series.t) - 1
     if last < _LEAST_BEFORE + _LEAST_AFTER:
         return None
-    first = min(series.part(0.3), last - _LEAST_AFTER - 2)
+    first = min(series.part(_AFTER_LAG), last - _LEAST_AFTER - 2)
     old, spread = series.level(first, max(min(series.part(0.5), last - _LEAST_AFTER), first + 1))
     latest = new = series.level(last - _LEAST_AFTER // 2)[0]
     least = max(share * abs(old), amount)
     if not abs(new - old) > max(least, 3 * spread):
-        new = series.level(min(series.part(0.9), last - _LEAST_AFTER))[0]
+        new = series.level(min(series.part(_LATEST), last - _LEAST_AFTER))[0]
         if not abs(new - old) > least:
             return None
     sign = 1.0 if new > old else -1.0
@@ -64,7 +67,7 @@ def find_step(series: RunningSums, share: float, amount: float = 0.0) -> LevelSt
         return None
     half = (start + last) // 2
     early, late = (sign * (series.level(*rows)[0] - before) for rows in ((start, half), (half, last)))
-    complete = 0.7 * late < early < late / 0.7
+    complete = _LEVELLED * late < early < late / _LEVELLED
     sigmas = _SIGMAS if complete else _SIGMAS_MOVING
     if not sign * (after - before) > sigmas * _wander(series, since, start, lasted, before):
         return None

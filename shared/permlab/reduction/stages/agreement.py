@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from permlab.flags import Code
 from permlab.reduction.points.finding import Finding
 from permlab.regression import straight_line
 from permlab.results import Flag
@@ -16,8 +17,8 @@ _USABLE = 0.25  # the widest relative half-width at which a run still shows wher
 
 def settle_runs(sheet: Sheet, findings: Sequence[Finding]) -> tuple[list[Finding], Flag | None]:
     """Withdraws the runs that later ones contradict. The flag says why the stage is not steady yet."""
-    method, needed = sheet.test.method, sheet.steady.agreeing_runs
-    wetting = method in ("borehole", "infiltration")
+    method, needed = sheet.method, sheet.steady.agreeing_runs
+    wetting = method.wets_up
     rows = [
         row
         for row, found in enumerate(findings)
@@ -26,7 +27,7 @@ def settle_runs(sheet: Sheet, findings: Sequence[Finding]) -> tuple[list[Finding
     settled = list(findings)
     if not wetting and (moving := _moving(sheet, findings)):
         for row in rows:
-            settled[row] = settled[row].refused("unsteady", moving.code, moving.message)
+            settled[row] = settled[row].refused(moving)
         return settled, moving
     if not rows:
         return settled, None
@@ -42,24 +43,24 @@ def settle_runs(sheet: Sheet, findings: Sequence[Finding]) -> tuple[list[Finding
             first = 0
     elif wetting:
         message = f"{agreeing} of the {needed} successive runs needed agree so far; refill and run again"
-        waiting = Flag(code="runs-not-agreed", message=message)
+        waiting = Code.RUNS_NOT_AGREED.flag(message)
         changed = widths[0] and abs(k[-1] - k[0]) > max(sheet.steady.tolerance / 2, math.hypot(widths[0], widths[-1]))
-        if first or changed or method == "infiltration":
+        if first or changed or not method.first_runs_count:
             first = len(rows)
     elif len(rows) >= 3 and _heads_one_way(k[-_LONGEST:], sheet.steady.run_tolerance):
-        waiting = Flag(code="runs-not-agreed", message="k is still changing from run to run; refill and run again")
+        waiting = Code.RUNS_NOT_AGREED.flag("k is still changing from run to run; refill and run again")
         first = len(rows)
     else:
         first = 0
     for row in rows[:first]:
         message = waiting.message if waiting else "k had not settled yet: the later runs agree on another value"
-        settled[row] = settled[row].refused("unsteady", "runs-not-agreed", message)
+        settled[row] = settled[row].refused(Code.RUNS_NOT_AGREED.flag(message))
     if wetting and not waiting:
         # An earlier run is out by at least its distance from the last, which may itself have a little way to go.
         for row, value in zip(rows[first:], k[first:], strict=True):
             if apart := abs(value - k[-1]) + abs(k[-1] - k[-2]):
                 settled[row] = settled[row].widened("run against run", apart)
-    if (method == "infiltration" or (wetting and first)) and not waiting:
+    if (not method.first_runs_count or (wetting and first)) and not waiting:
         agreed_at = findings[rows[first + needed - 1]].point.steady_at_s
         for row in rows[first : first + needed - 1]:
             settled[row] = settled[row].amended(steady_at_s=agreed_at)
@@ -83,8 +84,8 @@ def _moving(sheet: Sheet, findings: Sequence[Finding]) -> Flag | None:
         return None
     moved = f"by {abs(math.expm1(min(change, 5.0))):.0%} over {len(runs)} runs and is not levelling off"
     if change < 0:
-        return Flag(code="clogging", message=f"k fell {moved}: the specimen or a filter is clogging")
-    return Flag(code="piping", message=f"k rose {moved}: piping, flow along the wall, or very slow saturation")
+        return Code.CLOGGING.flag(f"k fell {moved}: the specimen or a filter is clogging")
+    return Code.PIPING.flag(f"k rose {moved}: piping, flow along the wall, or very slow saturation")
 
 
 def _agreeing(k: list[float], widths: list[float], spread: float, drift: float) -> int:

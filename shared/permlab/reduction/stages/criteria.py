@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from permlab.reduction.points.point import greatest_gradient
+from permlab.methods.method import greatest_gradient
 from permlab.regression import straight_line
 from permlab.results import Check, Point, Stage
 from permlab.sheet import Sheet

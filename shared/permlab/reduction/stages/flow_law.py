@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import stdtrit
 
+from permlab.flags import Code
 from permlab.methods.darcy import intrinsic_permeability
 from permlab.readings import Floats
 from permlab.reduction.points.finding import Finding
@@ -41,6 +42,24 @@ class FlowLaw:
     flags: list[Flag] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _Rise:
+    intercept: float
+    slope: float
+    misfit: float  # relative
+    width: float  # the intercept's, relative
+
+
+@dataclass(frozen=True)
+class _Bend:
+    """A departure from Darcy's law: k without it, and Forchheimer's c or Klinkenberg's b."""
+
+    k: float
+    coefficient: float
+    misfit: float
+    width: float
+
+
 def student(degrees: int, probability: float = 0.975) -> float:
     return float(stdtrit(degrees, probability))
 
@@ -65,16 +84,21 @@ def fit_flow_law(steady: Sequence[Finding], reference_c: float) -> FlowLaw:
     pressure = np.array([found.point.mean_pressure_pa for found in steady], dtype=float)
     inertia = _inertia(gradient, k, widths) if distinct(gradient) >= 3 else None
     slip = _slip(pressure, k, widths)
-    if slip and not (inertia and inertia[2] < slip[2]):
-        law = _line(gradient, k / (1 + slip[1] / pressure), widths)
+    if slip and not (inertia and inertia.misfit < slip.misfit):
+        law = _line(gradient, k / (1 + slip.coefficient / pressure), widths)
         law.klinkenberg = Klinkenberg(
-            intrinsic_permeability_m2=intrinsic_permeability(slip[0], reference_c), slip_pa=slip[1]
+            intrinsic_permeability_m2=intrinsic_permeability(slip.k, reference_c), slip_pa=slip.coefficient
         )
-        law.scatter = math.hypot(law.scatter or 0.0, slip[3])
-        message = f"gas slip raised the points' k by up to {slip[1] / pressure.min():.0%}; the stage's k is corrected"
-        law.flags.append(Flag(code="gas-slip", message=message))
+        law.scatter = math.hypot(law.scatter or 0.0, slip.width)
+        most = slip.coefficient / pressure.min()
+        message = f"gas slip raised the points' k by up to {most:.0%}; the stage's k is corrected"
+        law.flags.append(Code.GAS_SLIP.flag(message))
         return law
-    return _laminar(gradient, k, widths, inertia[0], inertia[1], inertia[3]) if inertia else _line(gradient, k, widths)
+    return (
+        _laminar(gradient, k, widths, inertia.k, inertia.coefficient, inertia.width)
+        if inertia
+        else _line(gradient, k, widths)
+    )
 
 
 def _mean(k: Floats, widths: Floats) -> FlowLaw:
@@ -105,7 +129,7 @@ def _line(gradient: Floats, k: Floats, widths: Floats) -> FlowLaw:
     law = _mean(k, widths)
     if fit.slope <= 0:
         message = "velocity does not rise with gradient, so k is the mean of the points; check the head readings"
-        law.flags.append(Flag(code="poor-line", message=message))
+        law.flags.append(Code.POOR_LINE.flag(message))
         return law
     own = math.sqrt(float(np.sum(((gradient - fit.x_mean) * velocity * widths) ** 2))) / fit.sxx / fit.slope
     law.scatter = _scatter(own, fit.residual_sd / math.sqrt(fit.sxx) / fit.slope, fit.n - 2)
@@ -116,7 +140,7 @@ def _line(gradient: Floats, k: Floats, widths: Floats) -> FlowLaw:
     law.line = Line(slope_m_s=fit.slope, intercept_m_s=fit.intercept, r=fit.r, f=fit.f, f_critical=fit.f_critical)
     if abs(fit.intercept) > 0.1 * float(velocity.mean()):
         message = "the line misses the origin; check the zero of the head and flow sensors, and that k did not change"
-        law.flags.append(Flag(code="poor-line", message=message))
+        law.flags.append(Code.POOR_LINE.flag(message))
     return law
 
 
@@ -148,12 +172,12 @@ def _laminar(gradient: Floats, k: Floats, widths: Floats, darcy_k: float, c: flo
         message += f"no point is laminar, so k is Forchheimer's. Add points at gradients under {limit:.2g}"
     law.used = laminar.tolist()
     law.forchheimer = Forchheimer(k_ref_m_s=darcy_k, c_s2_m2=c, laminar_below_gradient=limit)
-    law.flags.append(Flag(code="non-darcy", message=message))
+    law.flags.append(Code.NON_DARCY.flag(message))
     return law
 
 
-def _rise(x: Floats, y: Floats, widths: Floats) -> tuple[float, float, float, float] | None:
-    """Intercept, slope, relative misfit and the intercept's relative half-width, if y rises with x beyond doubt."""
+def _rise(x: Floats, y: Floats, widths: Floats) -> _Rise | None:
+    """The line, if y rises with x beyond doubt."""
     fit = straight_line(x, y)
     if fit is None or fit.residual_sd is None or fit.slope <= 0 or fit.intercept <= 0:
         return None
@@ -162,28 +186,28 @@ def _rise(x: Floats, y: Floats, widths: Floats) -> tuple[float, float, float, fl
     if fit.slope <= 1.5 * width / math.sqrt(fit.sxx):
         return None
     at_zero = width * math.sqrt(1 / fit.n + fit.x_mean**2 / fit.sxx) / fit.intercept
-    return fit.intercept, fit.slope, fit.residual_sd / float(y.mean()), at_zero
+    return _Rise(fit.intercept, fit.slope, fit.residual_sd / float(y.mean()), at_zero)
 
 
-def _inertia(gradient: Floats, k: Floats, widths: Floats) -> tuple[float, float, float, float] | None:
+def _inertia(gradient: Floats, k: Floats, widths: Floats) -> _Bend | None:
     """Darcy's k, Forchheimer's c, the misfit and k's half-width, from i/v = 1/k + c·v."""
     velocity = k * gradient
     found = _rise(velocity, 1 / k, widths)
     if found is None:
         return None
-    resistance, c, misfit, width = found
+    resistance, c, misfit = found.intercept, found.slope, found.misfit
     fastest = c * float(velocity.max())
     # A wrong zero on the head also bends k against gradient, but leaves the line straight.
     offset = straight_line(1 / velocity, 1 / k)
     offset_misfit = (offset.residual_sd or 0.0) / float(np.mean(1 / k)) if offset else math.inf
     if fastest / (resistance + fastest) < _NOTABLE_SHARE or offset_misfit < misfit:
         return None
-    return 1 / resistance, c, misfit, width
+    return _Bend(1 / resistance, c, misfit, found.width)
 
 
-def _slip(pressure: Floats, k: Floats, widths: Floats) -> tuple[float, float, float, float] | None:
+def _slip(pressure: Floats, k: Floats, widths: Floats) -> _Bend | None:
     """k at infinite pressure, Klinkenberg's b, the misfit and k's half-width."""
     if not pressure.max() >= _PRESSURE_RANGE * pressure.min() or distinct(pressure) < 3:
         return None
     found = _rise(1 / pressure, k, widths)
-    return (found[0], found[1] / found[0], found[2], found[3]) if found else None
+    return _Bend(found.intercept, found.slope / found.intercept, found.misfit, found.width) if found else None

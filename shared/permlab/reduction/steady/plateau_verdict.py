@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from permlab.reduction.points.finding import Measurement
-from permlab.reduction.points.point import leak, soil_k
+from permlab.flags import Code
+from permlab.methods.measurement import Measurement
+from permlab.methods.rig_losses import soil_k
+from permlab.reduction.steady.balance import leak
 from permlab.reduction.steady.trend import Trend
 from permlab.reduction.steady.verdict import State, Verdict, explain, pace, plain_limit, still_holds, too_soon
 from permlab.reduction.steady.window import Window
@@ -16,6 +18,8 @@ _FULL_TOLERANCE_S = 120.0  # a younger plateau, unless it has many readings, mus
 _FULL_TOLERANCE_READINGS = 300
 _HEAD_DRIFT = 0.2  # over the window, beyond which the head is ramping
 _TRICKLE = 0.02  # of the last plateau's k: a meter's zero error, and no flow
+_FAINT_WIDTH = 0.08  # a flow within its meter's noise counts only once its mean is known this well
+_CLOSING = 0.05  # of the gap between inflow and outflow, over the window: swelling closes it, and a leak does not
 _PATIENCE = 30  # readings before a lack of flow or a leak is called a fault
 
 
@@ -30,24 +34,24 @@ def judge_plateau(
     """`history` holds the earlier looks at this plateau; `last_steady` is the conductance of the one before."""
     prior = history[-1] if history else None
     if window is None:
-        if prior and prior.measured and prior.code not in ("frozen-sensor", "out-of-range"):
+        if prior and prior.measured and prior.code not in (Code.FROZEN_SENSOR, Code.OUT_OF_RANGE):
             return prior  # an instrument has dropped out, and nothing new is known
-        return Verdict(now_s, "settling", "too-few-readings", "there are too few readings to judge by")
+        return Verdict(now_s, "settling", Code.TOO_FEW_READINGS, "there are too few readings to judge by")
     measured, trend = window.measured, window.trend
     verdict = Verdict(now_s, "settling", None, "", age_s=window.age_s, called=prior.called if prior else None)
     if not window.has_head:
         if window.has_flow and window.readings >= _PATIENCE:
             reason = "water flows, but the head reads zero or less"
-            return verdict.but("fault", "no-head", reason, "check the head sensor and its lines")
-        return verdict.but("waiting", "no-head", "no head is applied", "apply the head")
+            return verdict.because("fault", Code.NO_HEAD, reason, "check the head sensor and its lines")
+        return verdict.because("waiting", Code.NO_HEAD, "no head is applied", "apply the head")
     if measured is None or trend is None or _no_flow(window, measured, trend, last_steady):
         state: State = "fault" if window.readings >= _PATIENCE else "settling"
-        return verdict.but(state, "no-flow", "there is a head, but no flow can be measured", "check the valves")
+        return verdict.because(state, Code.NO_FLOW, "there is a head, but no flow can be measured", "check the valves")
     verdict = replace(verdict, measured=measured, pace=pace(measured, window.age_s))
     if obstacle := _unbalanced(sheet, window, verdict, measured):
         return obstacle
     if abs(window.head_drift) > _HEAD_DRIFT and abs(window.flow_drift) > _HEAD_DRIFT / 2:
-        return verdict.but("settling", "head-moving", "the head is still changing", "hold the head steady")
+        return verdict.because("settling", Code.HEAD_MOVING, "the head is still changing", "hold the head steady")
 
     tolerance = sheet.steady.tolerance
     if prior and prior.state == "steady" and prior.called:
@@ -59,10 +63,10 @@ def judge_plateau(
         return explain(verdict, trend, youth * tolerance, history, window.increments)
     if window.imbalance and window.imbalance.plain_drift > 2 * tolerance:
         reason = "inflow and outflow are still converging: the specimen is saturating, swelling or consolidating"
-        return verdict.but("settling", "still-settling", reason)
-    if soil_k(sheet, measured.conductance_ref, measured.head_m, measured.around) is None and sheet.apparatus.stone_k:
+        return verdict.because("settling", Code.STILL_SETTLING, reason)
+    if soil_k(sheet, measured) is None and sheet.apparatus.stone_k:
         reason = "more water passes than the stone alone would allow"
-        return verdict.but("fault", "stone-limits-flow", reason, "check stone_k and stone_thickness")
+        return verdict.because("fault", Code.STONE_LIMITS_FLOW, reason, "check stone_k and stone_thickness")
     if waiting := too_soon(verdict, "plateau", sheet.steady.min_duration or MIN_DURATION_S, may_call):
         return waiting
     return _steady(verdict, now_s, measured.conductance_ref)
@@ -76,7 +80,7 @@ def _steady(verdict: Verdict, at_s: float | None, called: float) -> Verdict:
 def _no_flow(window: Window, measured: Measurement, trend: Trend, last_steady: float | None) -> bool:
     if last_steady and measured.conductance_ref < _TRICKLE * last_steady:
         return True
-    return trend.level_width > (0.08 if window.faint else 1.0) and trend.plain_drift == 0
+    return trend.level_width > (_FAINT_WIDTH if window.faint else 1.0) and trend.plain_drift == 0
 
 
 def _unbalanced(sheet: Sheet, window: Window, verdict: Verdict, measured: Measurement) -> Verdict | None:
@@ -84,8 +88,8 @@ def _unbalanced(sheet: Sheet, window: Window, verdict: Verdict, measured: Measur
     flag, gap = leak(sheet, measured.flow_ratio), window.imbalance
     if flag is None or gap is None:
         return None
-    closing = gap.drift * gap.level < 0 and abs(gap.drift) > max(gap.drift_width, 0.05 * abs(gap.level))
+    closing = gap.drift * gap.level < 0 and abs(gap.drift) > max(gap.drift_width, _CLOSING * abs(gap.level))
     if closing or gap.level_width > abs(gap.level) / 2 or window.readings < _PATIENCE / 3:
         reason = f"outflow is {measured.flow_ratio:.2f} of inflow: the specimen is still taking up or giving off water"
-        return verdict.but("settling", "still-settling", reason)
-    return verdict.but("fault", "leak", flag.message, "check the seals")
+        return verdict.because("settling", Code.STILL_SETTLING, reason)
+    return verdict.because("fault", Code.LEAK, flag.message, "check the seals")

@@ -5,30 +5,36 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from permlab.methods.needs import TOTALS
+from permlab.channels import TOTALS
+from permlab.flags import Code
 from permlab.readings import Floats
-from permlab.reduction.points.finding import Finding
+from permlab.reduction.signals.height import HEIGHT_STEP
 from permlab.reduction.signals.intake import GROUP, LookPlan, Trigger
 from permlab.reduction.signals.steps import LevelStep, find_step
-from permlab.reduction.stages.stage import HEIGHT_STEP
+from permlab.reduction.steady.determination import Determination
 from permlab.reduction.steady.plateau_verdict import MIN_DURATION_S, judge_plateau
 from permlab.reduction.steady.tracker import Tracker
 from permlab.reduction.steady.verdict import Verdict, frozen, sensor_fault
 from permlab.reduction.steady.window import Window, flow_sources, look_back
-from permlab.results import Flag
 from permlab.sheet import Sheet
 from permlab.units import PA_PER_M_WATER
 
 HEAD_STEP = 0.02  # the least change in head, as a share, that starts a plateau
-_AIR_PRESSURE_STEP_PA = 3000.0
+_AIR_PRESSURE_STEP_PA = 3000.0  # 3% of an atmosphere, which moves the air's density as much
 _STOPPED = 0.05  # of the flow before
-_HEIGHT_LASTS_S = 20.0
+_HEIGHT_LASTS_S = 20.0  # a knock on the gauge is over sooner
 _LEAST_READINGS = 10  # for a plateau that never steadied to be worth a point
 _OUTSIDE_RUN = 2 * GROUP
 _YOUNG_READINGS = 100
 _STROKE = 0.2  # of the head
+_FOLLOWS = 1 / 3  # of the head's step: a flow that has moved this far is answering it
+_COLLAPSE = 0.4  # of the flow: the least fall that can be a valve closing
+_MOVED = 0.1  # a change in flow or head that no noise explains
+_MUST_ANSWER = 0.05  # a step in the head that even a coarse flow meter would show
+_CATCHING_UP = 0.05  # a flow's drift over the window while it still lags the head
+_CLOSE_WATCH = 1 / 16  # of the plateau's rows, between looks while a step is in doubt
 _WIDER = (0.7, 0.85)  # shares of a plateau
-_WIDEN_FROM_S = 60.0
+_WIDEN_FROM_S = 60.0  # a younger plateau's first half is still its lag
 
 Cause = Literal["head", "flow", "height", "pressure", "range", "operator"]
 
@@ -49,7 +55,7 @@ class PlateauTracker(Tracker):
         self._last_steady: float | None = None  # the conductance of the plateau before
         self._flow_moved_alone = False
 
-    def _advance(self, t: Floats, head: Floats, may_call: bool) -> list[Finding]:
+    def _advance(self, t: Floats, head: Floats, may_call: bool) -> list[Determination]:
         closed = []
         if boundary := min(self._boundaries(), key=lambda found: found.next_s, default=None):
             closed = self._end(boundary, may_call)
@@ -61,9 +67,9 @@ class PlateauTracker(Tracker):
 
     def _draw_window(self, window: Window | None) -> None:
         if window and window.blocks and window.measured:
-            self._draw(*window.blocks, window.head_m, window.measured.around)
+            self._draw(*window.blocks, window.measured)
 
-    def close(self, next_s: float) -> list[Finding]:
+    def close(self, next_s: float) -> list[Determination]:
         return self._end(_Boundary(self.now_s, next_s, "operator"), may_call=False)
 
     def plan(self) -> LookPlan:
@@ -91,27 +97,27 @@ class PlateauTracker(Tracker):
         flow_step = find_step(channels[flows[-1]].series, HEAD_STEP) if flows else None
         offset = HEAD_STEP * abs(self.sheet.apparatus.head_offset)
         if "head" in channels and (step := find_step(channels["head"].series, HEAD_STEP, max(offset, 1e-6))):
-            follows = flow_step is not None and flow_step.size / step.size > 1 / 3
+            follows = flow_step is not None and flow_step.size / step.size > _FOLLOWS
             # Under a pump, a head that moves while the flow stays is k moving, and no new plateau.
             if (follows or step.complete) and not self._may_be_pulsation(step):
                 pumped = follows and flow_step and flow_step.complete and flow_step.at_s < step.at_s
                 first = flow_step if pumped and flow_step else step
                 yield _Boundary(first.before_s, first.at_s, "head", step.size)
-            self._alert = min(self._alert, self._rows / 16)
+            self._alert = min(self._alert, self._rows * _CLOSE_WATCH)
         elif flow_step:
-            stopped = abs(flow_step.latest) < _STOPPED * flow_step.before and flow_step.size < -0.4
+            stopped = abs(flow_step.latest) < _STOPPED * flow_step.before and flow_step.size < -_COLLAPSE
             started = abs(flow_step.before) < _STOPPED * flow_step.after and flow_step.complete
             unseen = "head" in channels and channels["head"].frozen_since_s is not None  # the head may have stepped
-            if stopped or started or (unseen and abs(flow_step.size) > 0.1):
+            if stopped or started or (unseen and abs(flow_step.size) > _MOVED):
                 yield _Boundary(flow_step.before_s, flow_step.at_s, "flow", flow_step.size)
-            elif abs(flow_step.size) > 0.1 and "head" in channels and self.verdict.called is not None:
+            elif abs(flow_step.size) > _MOVED and "head" in channels and self.verdict.called is not None:
                 held = channels["head"].held_since_s < (self.began_s + flow_step.at_s) / 2
                 self._flow_moved_alone |= held and flow_step.lasted_s > 0.1 * (self.now_s - self.began_s)
         if "height" in channels and (step := find_step(channels["height"].series, HEIGHT_STEP)):
             if step.lasted_s >= _HEIGHT_LASTS_S:
                 yield _Boundary(step.before_s, step.at_s, "height")
-            self._alert = min(self._alert, self._rows / 16)
-        if self.sheet.test.method == "air" and "inlet_pressure" in channels:
+            self._alert = min(self._alert, self._rows * _CLOSE_WATCH)
+        if self.sheet.method.permeant == "air" and "inlet_pressure" in channels:
             step = find_step(channels["inlet_pressure"].series, 0.0, _AIR_PRESSURE_STEP_PA)
             if step and step.complete:
                 yield _Boundary(step.before_s, step.at_s, "pressure")
@@ -142,7 +148,7 @@ class PlateauTracker(Tracker):
         if not trend or not window or window.age_s < _WIDEN_FROM_S:
             return window, verdict
         barely = verdict.state == "steady" and trend.bound > self.sheet.steady.tolerance and not trend.plain_drift
-        if verdict.code != "too-noisy" and not barely:
+        if verdict.code != Code.TOO_NOISY and not barely:
             return window, verdict
         for share in _WIDER:
             gain = (2 * share) ** (2.5 if window.increments else 1.5)
@@ -152,7 +158,7 @@ class PlateauTracker(Tracker):
             judged = self._judge(wider, until_s, history, may_call)
             if wider and judged.state == "steady":
                 return wider, judged
-            if judged.code != "too-noisy":
+            if judged.code != Code.TOO_NOISY:
                 break
         return window, verdict
 
@@ -162,8 +168,8 @@ class PlateauTracker(Tracker):
             channel = self.gauges.channels[name]
             if fault := sensor_fault(verdict, name, channel, self.began_s, until_s):
                 return fault
-            suspect = verdict.state == "steady" or (history and history[-1].code == "frozen-sensor")
-            suspect = suspect or (name == "head" and verdict.code == "too-short")
+            suspect = verdict.state == "steady" or (history and history[-1].code == Code.FROZEN_SENSOR)
+            suspect = suspect or (name == "head" and verdict.code == Code.TOO_SHORT)
             if suspect and self._unresponsive(name):
                 if name != "head":
                     self.stuck[name] = channel.held_since_s, until_s
@@ -176,10 +182,10 @@ class PlateauTracker(Tracker):
         if name == "head":
             recalled = self.verdict.state != "steady"
             return self._flow_moved_alone and recalled and channel.held_since_s < (self.began_s + self.now_s) / 2
-        stepped = entry.cause == "head" and abs(entry.size) > 0.05 and "height" not in self.gauges.channels
+        stepped = entry.cause == "head" and abs(entry.size) > _MUST_ANSWER and "height" not in self.gauges.channels
         return stepped and channel.kind == "rate" and channel.held_since_s < entry.until_s
 
-    def _end(self, boundary: _Boundary, may_call: bool) -> list[Finding]:
+    def _end(self, boundary: _Boundary, may_call: bool) -> list[Determination]:
         window, verdict = self._assess(boundary.until_s, self._before(boundary.until_s), may_call)
         self._draw_window(window)
         found = self._point(verdict, window, boundary.until_s, boundary)
@@ -192,28 +198,30 @@ class PlateauTracker(Tracker):
         self._entry, self._window, self._flow_moved_alone = boundary, None, False
         return [found] if found else []
 
-    def open_finding(self, alone: bool) -> Finding | None:
+    def open_determination(self, alone: bool) -> Determination | None:
         found = self._point(self.verdict, self._window, self.now_s, None)
-        return found or (self._finding(self.verdict, self.now_s) if alone and self.history else None)
+        return found or (self._determination(self.verdict, self.now_s) if alone and self.history else None)
 
-    def _point(self, verdict: Verdict, window: Window | None, until_s: float, end: _Boundary | None) -> Finding | None:
-        if verdict.state != "steady" and verdict.code not in ("frozen-sensor", "out-of-range"):
+    def _point(
+        self, verdict: Verdict, window: Window | None, until_s: float, end: _Boundary | None
+    ) -> Determination | None:
+        if verdict.state != "steady" and verdict.code not in (Code.FROZEN_SENSOR, Code.OUT_OF_RANGE):
             if verdict.state == "waiting" or _is_transition(verdict, window, end):
                 return None
             if end and verdict.state == "settling":
                 reason = f"the step was cut short, before k had settled; hold it for longer ({verdict.reason})"
-                verdict = verdict.but("settling", "cut-short", reason)
+                verdict = verdict.because("settling", Code.CUT_SHORT, reason)
         notes = []
         if window and window.disturbed:
-            notes.append(Flag(code="disturbance-ignored", message="a brief disturbance was left out of the window"))
-        found = self._finding(verdict, until_s, notes)
-        return found.amended(head_m=window.head_m) if window and found.point.head_m is None else found
+            notes.append(Code.DISTURBANCE_IGNORED.flag("a brief disturbance was left out of the window"))
+        found = self._determination(verdict, until_s, notes)
+        return replace(found, head_m=window.head_m) if window else found
 
     def _wires(self) -> list[Trigger]:
         wires, channels = [], self.gauges.channels
         head_step = HEAD_STEP * abs(channels["head"].latest) if "head" in channels else 0.0
         flow_drift = self._window.flow_drift if self._window else 0.0
-        catching_up = self.verdict.state == "settling" and abs(flow_drift) > 0.05  # it would leave any band
+        catching_up = self.verdict.state == "settling" and abs(flow_drift) > _CATCHING_UP  # it would leave any band
         for name in self._sources():
             channel = channels[name]
             series = channel.series
@@ -222,7 +230,7 @@ class PlateauTracker(Tracker):
                 climb = level * (GROUP - 1) * channel.interval_s
                 wires.append(self._health_wire(name, least=climb / 4 if climb > 4 * channel.jitter else 0.0))
                 continue
-            least = {"rate": 0.1 * abs(level), "level": head_step * (1 if name == "head" else PA_PER_M_WATER)}
+            least = {"rate": _MOVED * abs(level), "level": head_step * (1 if name == "head" else PA_PER_M_WATER)}
             width = max(least.get(channel.kind, math.inf), 3 * noise)
             if channel.kind == "rate" and catching_up:
                 width = math.inf
@@ -239,11 +247,11 @@ def _is_transition(verdict: Verdict, window: Window | None, end: _Boundary | Non
     """Whether this was only the way from one plateau to the next."""
     if window is None:
         return verdict.measured is None
-    if window.readings < _LEAST_READINGS or (abs(window.head_drift) > 0.1 and abs(window.flow_drift) > 0.1):
+    if window.readings < _LEAST_READINGS or (min(abs(window.head_drift), abs(window.flow_drift)) > _MOVED):
         return True
     if end is None:
         return False
     if end.cause == "head" and window.age_s < MIN_DURATION_S / 3:
         return True
-    valve_opened = verdict.code == "no-flow" and end.cause == "flow"
+    valve_opened = verdict.code == Code.NO_FLOW and end.cause == "flow"
     return valve_opened or (end.cause in ("height", "range") and window.age_s < 3 * _HEIGHT_LASTS_S)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from permlab.methods.darcy import storage_area, to_reference
+from permlab.methods.measurement import Fall, Measurement
 from permlab.readings import Floats
-from permlab.reduction.points.finding import Measurement
 from permlab.reduction.signals.gauges import Gauges
 from permlab.reduction.steady.trend import Trend, fit_trend
 from permlab.reduction.steady.window import BLOCKS, LEAST_BLOCKS
@@ -54,10 +53,10 @@ def fit_run(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], pass
     sheet, fallen = gauges.sheet, np.log(head[0] / head)
     celsius = gauges.temperature_at((t[1:] + t[:-1]) / 2)
     # Time as water at the reference temperature would have taken it.
-    clock = np.concatenate([[0.0], (np.diff(t) / to_reference(sheet, celsius)).cumsum()])
+    clock = np.concatenate([[0.0], (np.diff(t) / sheet.method.to_reference(sheet, celsius)).cumsum()])
     if gaps:
         clock = _bridge(clock, fallen, t.searchsorted(gaps))
-    age_s, area = float(clock[-1]), storage_area(sheet)
+    age_s, area = float(clock[-1]), sheet.method.standpipe_area(sheet)
     for skip in _SKIPS:
         first = int(clock.searchsorted(skip * age_s))
         x, y = clock[first:], fallen[first:]
@@ -70,7 +69,9 @@ def fit_run(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], pass
             return
         trend = fit_trend(rates / rate, increments=True).scaled(1.0, age_s / 2 / float(x[-1] - x[0]))
         start, end = float(head[first]), float(head[-1])
-        mean_head = (start - end) / math.log(start / end)
+        # The time is that in which the fitted line falls as far.
+        fall = Fall(start, end, math.log(start / end) / rate)
+        mean_head = fall.mean_head_m
         measured = Measurement(
             start_s=float(t[first]),
             end_s=float(t[-1]),
@@ -80,7 +81,7 @@ def fit_run(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], pass
             scatter=math.hypot(trend.level_width, trend.level - 1),
             drift=trend.drift,
             drift_bound=trend.bound,
-            fall=(start, end),
+            fall=fall,
             passed_m3=passed_m3 + area * float(head[0] - end),
             read=gauges.head_sizes(mean_head),
         )

@@ -5,23 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from permlab.methods.darcy import storage_area
+from permlab.flags import Code
+from permlab.methods.measurement import Measurement
 from permlab.readings import Floats
-from permlab.reduction.points.finding import Finding, Measurement
 from permlab.reduction.signals.cleaning import GAP, quantile
 from permlab.reduction.signals.intake import Trigger
+from permlab.reduction.steady.determination import Determination
 from permlab.reduction.steady.run_fit import RunFit, falling_part, fit_run
 from permlab.reduction.steady.tracker import Tracker
 from permlab.reduction.steady.verdict import Verdict, explain, pace, sensor_fault, too_soon
 from permlab.sheet import Sheet
 
-_KEPT = 2048
+_KEPT = 2048  # readings of a run, and gaps in it: these bound the memory
 _GAPS = 64
 _REFILL = 0.02  # the least rise, as a share of the head
 _SPENT = 0.05  # of the starting head: below this, an error in its zero would swamp the fit
 _LEAST_READINGS = 8  # for a run that never steadied to be worth a point
-_PATIENCE = 60
-_POOR_FIT = 0.02
+_PATIENCE = 60  # readings before a still head is called a fault
+_MEDIAN_BEND = 1.65  # the median size of white noise's second difference, in standard deviations
+_RISE_SIGMAS = 10.0  # a refill is measured from the lowest of many readings, so it needs a wide margin
+_FALL_SIGMAS = 6.0
+_POOR_FIT = 0.02  # in ln(head): more than a misread scale gives
 _NONE: Floats = np.empty(0)
 
 
@@ -40,14 +44,14 @@ class RunTracker(Tracker):
 
     def _rise(self, head: Floats | float) -> Floats:
         """How far the head must rise to count as a refill."""
-        return np.maximum(10 * self._noise, _REFILL * np.abs(head))
+        return np.maximum(_RISE_SIGMAS * self._noise, _REFILL * np.abs(head))
 
-    def _advance(self, t: Floats, head: Floats, may_call: bool) -> list[Finding]:
+    def _advance(self, t: Floats, head: Floats, may_call: bool) -> list[Determination]:
         closed = []
         if len(t):
             channel = self.gauges.channels["head"]
             bends = np.abs(np.diff(channel.recent(), 2))
-            self._noise = max(quantile(bends, 0.5) / 1.65 if len(bends) > 16 else 0.0, channel.resolution / 3)
+            self._noise = max(quantile(bends, 0.5) / _MEDIAN_BEND if len(bends) > 16 else 0.0, channel.resolution / 3)
         while len(t):
             floor = self._spent if self._spent is not None else self._head.min(initial=np.inf)
             lowest = np.minimum(np.minimum.accumulate(head), floor)
@@ -92,7 +96,7 @@ class RunTracker(Tracker):
 
     def _judge(self, may_call: bool, ended: bool = False) -> Verdict:
         t, head = self._t, self._head
-        verdict = Verdict(self.now_s, "waiting", "no-head", "the standpipe is empty", "fill the standpipe")
+        verdict = Verdict(self.now_s, "waiting", Code.NO_HEAD, "the standpipe is empty", "fill the standpipe")
         if len(t):
             part = falling_part(t, head, self._noise)
             if ended and part.stop - part.start > _LEAST_READINGS:
@@ -110,11 +114,11 @@ class RunTracker(Tracker):
         verdict = Verdict(self.now_s, "settling", None, "", called=prior.called)
         whole: RunFit | None = None
         held: RunFit | None = None
-        moving = len(t) > 1 and head[0] - head[-1] > 6 * self._noise
+        moving = len(t) > 1 and head[0] - head[-1] > _FALL_SIGMAS * self._noise
         for fit in fit_run(self.gauges, t, head, self._gaps, self._passed_m3) if moving else ():
             if whole is None:
                 whole = fit
-                self._draw(*fit.blocks, fit.measured.head_m, fit.measured.around)
+                self._draw(*fit.blocks, fit.measured)
             if fit.trend.bound <= tolerance and fit.trend.plain_drift <= tolerance / 2:
                 return self._call(verdict, fit, may_call)
             if held is None and fit.trend.bound <= 2 * tolerance and fit.trend.plain_drift <= tolerance * 2 / 3:
@@ -125,17 +129,17 @@ class RunTracker(Tracker):
             return self._call(verdict, held, may_call=False)
         if whole is None:
             if len(self._t) < _PATIENCE:
-                return verdict.but("settling", "too-few-readings", "waiting for the head to fall")
-            return verdict.but("fault", "no-flow", "the head is not falling measurably", "check the valves")
+                return verdict.because("settling", Code.TOO_FEW_READINGS, "waiting for the head to fall")
+            return verdict.because("fault", Code.NO_FLOW, "the head is not falling measurably", "check the valves")
         verdict = replace(verdict, measured=whole.measured, age_s=whole.age_s, pace=pace(whole.measured, whole.age_s))
         verdict = explain(verdict, whole.trend, tolerance, self.history, increments=True)
-        if verdict.code == "too-noisy":
+        if verdict.code == Code.TOO_NOISY:
             if whole.misfit < max(_POOR_FIT, 3 * self._noise / whole.measured.head_m):
                 return verdict
             reason = f"ln(head) against time is a poor fit to a line, straying by {whole.misfit:.1%}; run it again"
-            return verdict.but("settling", "poor-fit", reason)
+            return verdict.because("settling", Code.POOR_FIT, reason)
         reason = f"ln(head) against time is a poor fit to a line, so the head's zero is wrong or {verdict.reason}"
-        return replace(verdict, reason=reason, code="poor-fit" if verdict.state == "settling" else verdict.code)
+        return replace(verdict, reason=reason, code=Code.POOR_FIT if verdict.state == "settling" else verdict.code)
 
     def _repeats(self, fit: RunFit) -> RunFit | None:
         """A run too short or noisy to bound its own drift can do so by agreeing with the run before it."""
@@ -162,36 +166,36 @@ class RunTracker(Tracker):
             return waiting
         return replace(steady, steady_at_s=self.now_s, called=conductance)
 
-    def _end(self, may_call: bool) -> list[Finding]:
+    def _end(self, may_call: bool) -> list[Determination]:
         found = None
         if len(self._t) > 4:
             verdict = self._judge(may_call, ended=True)
             found = self._point(verdict, float(self._t[-1]), ended=True)
-            self._previous = verdict.measured if verdict.code in (None, "too-noisy", "too-short") else None
-            self._passed_m3 += storage_area(self.sheet) * float(self._head[0] - self._head[-1])
+            self._previous = verdict.measured if verdict.code in (None, Code.TOO_NOISY, Code.TOO_SHORT) else None
+            self._passed_m3 += self.sheet.method.standpipe_area(self.sheet) * float(self._head[0] - self._head[-1])
         self._t, self._head, self._gaps, self._spent = _NONE, _NONE, [], None
         return [found] if found else []
 
-    def close(self, next_s: float) -> list[Finding]:
+    def close(self, next_s: float) -> list[Determination]:
         closed = self._end(may_call=False)
         self._begin(next_s, 0)
         self._previous = None
         return closed
 
-    def open_finding(self, alone: bool) -> Finding | None:
+    def open_determination(self, alone: bool) -> Determination | None:
         found = self._point(self.verdict, self.now_s, ended=False)
-        return found or (self._finding(self.verdict, self.now_s) if alone and self.history else None)
+        return found or (self._determination(self.verdict, self.now_s) if alone and self.history else None)
 
-    def _point(self, verdict: Verdict, until_s: float, ended: bool) -> Finding | None:
+    def _point(self, verdict: Verdict, until_s: float, ended: bool) -> Determination | None:
         # A level that stood still and was then raised was only waiting to be filled.
-        blocked = verdict.code == "no-flow" and not ended
-        if verdict.state != "steady" and verdict.code not in ("frozen-sensor", "out-of-range") and not blocked:
+        blocked = verdict.code == Code.NO_FLOW and not ended
+        if verdict.state != "steady" and verdict.code not in (Code.FROZEN_SENSOR, Code.OUT_OF_RANGE) and not blocked:
             if verdict.measured is None or len(self._t) < _LEAST_READINGS:
                 return None
-            if ended and verdict.code in ("too-noisy", "too-short"):
+            if ended and verdict.code in (Code.TOO_NOISY, Code.TOO_SHORT):
                 reason = f"the run was cut short; let the head fall further ({verdict.reason})"
-                verdict = verdict.but("settling", "cut-short", reason)
-        return self._finding(verdict, until_s)
+                verdict = verdict.because("settling", Code.CUT_SHORT, reason)
+        return self._determination(verdict, until_s)
 
     def current(self) -> Verdict:
         verdict = super().current()

@@ -16,7 +16,8 @@ from permlab.readings import Floats
 _CORRELATIONS = {0.0: 1.0, 0.25: 2.0, 0.5: 1.5, 0.7: 1.0, 0.85: 0.5}
 # Successive increments of a total share a reading, whose error they take with opposite signs.
 _SHARED_READING = {-0.5: 3.0, -0.45: 1.5, -0.25: 1.0}
-_CURVED_FROM = 8  # blocks
+_CURVED_FROM = 8  # blocks: fewer cannot spare a degree of freedom for a bend
+_DYING = 0.6  # of the mean drift: a late drift under this leaves little still to come
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +54,7 @@ class Trend:
 
     @property
     def dying(self) -> bool:
-        return self.curved and abs(self.late_drift) < 0.6 * abs(self.drift)
+        return self.curved and abs(self.late_drift) < _DYING * abs(self.drift)
 
     def scaled(self, level: float, drift: float = 1.0) -> "Trend":
         """With everything times `level`, and the drifts times `drift` as well."""

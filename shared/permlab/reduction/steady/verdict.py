@@ -5,15 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from permlab.reduction.points.finding import Measurement
+from permlab.display import format_duration
+from permlab.flags import Code
+from permlab.methods.measurement import Measurement
 from permlab.reduction.signals.channel import Channel
 from permlab.reduction.steady.trend import Trend
 
 State = Literal["waiting", "settling", "steady", "fault"]
 
-REJECTING = frozenset({"leak", "frozen-sensor", "out-of-range", "no-flow", "no-head", "stone-limits-flow"})
 _MATURE_S = 300.0  # before this, a plain trend is judged by what it would add up to in this time
-_BLOCKED_SHARE = 0.1
+_AIM = 0.7  # of the tolerance: the noise at which a verdict usually comes, leaving room for chance drift
+_HOPELESS = 30.0  # times the plateau's age: a longer wait is not worth estimating
+_EARLIER = 0.6  # of the plateau's age: the look with which k's pace is compared
+# The share of that pace which k must keep to count as a fault. Saturation fades slowly, and so does a filter cake.
+_RISE_KEPT, _FALL_KEPT = 0.85, 0.5
+_RISE_SLOWED = 0.9  # of its mean pace: piping never slows, so a rise that has is saturation
+_SLOWING = 0.95  # above this, a time constant cannot be told from the bend
+_BLOCKED_SHARE = 0.1  # of a plateau: a sensor may fail for this much, as a step begins to take it out of range
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +30,7 @@ class Verdict:
 
     at_s: float
     state: State
-    code: str | None
+    code: Code | None
     reason: str
     advice: str = "wait"
     measured: Measurement | None = None
@@ -35,7 +43,7 @@ class Verdict:
     def __deepcopy__(self, memo: object) -> "Verdict":
         return self
 
-    def but(self, state: State, code: str, reason: str, advice: str = "wait") -> "Verdict":
+    def because(self, state: State, code: Code, reason: str, advice: str = "wait") -> "Verdict":
         return replace(self, state=state, code=code, reason=reason, advice=advice, steady_at_s=None)
 
 
@@ -62,31 +70,36 @@ def explain(verdict: Verdict, trend: Trend, tolerance: float, history: Sequence[
     age = verdict.age_s
     if abs(trend.drift) <= trend.drift_width and not trend.curved:
         reason = f"k could still be drifting by {min(trend.bound, 9.99):.1%}; the tolerance is {tolerance:.1%}"
-        growth = (trend.drift_width / (0.7 * tolerance)) ** (2 / 3 if increments else 2)
-        wait = age * max(growth - 1, 0.1) if growth < 30 else None
-        return replace(verdict.but("settling", "too-noisy", reason), steady_in_s=wait)
+        growth = (trend.drift_width / (_AIM * tolerance)) ** (2 / 3 if increments else 2)
+        wait = age * max(growth - 1, 0.1) if growth < _HOPELESS else None
+        return replace(verdict.because("settling", Code.TOO_NOISY, reason), steady_in_s=wait)
 
     drift = trend.late_drift if trend.curved and not trend.dying else trend.drift
     moved = (
         f"k {'rose' if drift > 0 else 'fell'} by {min(abs(drift), 9.99):.1%} over the last {format_duration(age / 2)}"
     )
-    earlier = next((old for old in reversed(history) if old.age_s <= 0.6 * age), history[0] if history else verdict)
-    kept_pace = abs(verdict.pace) > (0.85 if drift > 0 else 0.5) * abs(earlier.pace) or verdict.pace * earlier.pace < 0
-    levelling = trend.dying or (drift > 0 and trend.curved and trend.late_drift < 0.9 * trend.drift)
+    earlier = next(
+        (old for old in reversed(history) if old.age_s <= _EARLIER * age), history[0] if history else verdict
+    )
+    kept_pace = (
+        abs(verdict.pace) > (_RISE_KEPT if drift > 0 else _FALL_KEPT) * abs(earlier.pace)
+        or verdict.pace * earlier.pace < 0
+    )
+    levelling = trend.dying or (drift > 0 and trend.curved and trend.late_drift < _RISE_SLOWED * trend.drift)
     persistent = kept_pace and not levelling and trend.plain_drift > tolerance / 2
     if persistent and (verdict.called is not None or age >= _MATURE_S):
         if drift < 0:
             reason = f"{moved} and is not levelling off: the specimen or a filter is clogging"
-            return verdict.but("fault", "clogging", reason, "check for fines, air or growth")
+            return verdict.because("fault", Code.CLOGGING, reason, "check for fines, air or growth")
         reason = f"{moved} and is not levelling off: piping, flow along the wall, or very slow saturation"
-        return verdict.but("fault", "piping", reason, "check the outflow for fines; lower the head")
+        return verdict.because("fault", Code.PIPING, reason, "check the outflow for fines; lower the head")
 
     cause = (
         "saturating or catching up with the head" if drift > 0 else "swelling, clogging or catching up with the head"
     )
-    verdict = verdict.but("settling", "still-settling", f"{moved}: the specimen is still {cause}")
+    verdict = verdict.because("settling", Code.STILL_SETTLING, f"{moved}: the specimen is still {cause}")
     slowing = trend.late_drift / trend.drift if trend.curved and trend.drift else 1.0
-    if not 0 < slowing < 0.95:
+    if not 0 < slowing < _SLOWING:
         return verdict
     time_constant = age / 8 / -math.log(slowing)
     folds = max(math.log(abs(trend.drift) / (tolerance / 2)), 0.3)
@@ -97,10 +110,10 @@ def too_soon(verdict: Verdict, what: str, least_s: float, may_call: bool) -> Ver
     """The verdict if a plateau or run (`what`) is within tolerance, but may not be called steady yet."""
     if verdict.age_s < least_s:
         reason = f"k looks steady, but the {what} has lasted under the minimum of {format_duration(least_s)}"
-        return replace(verdict.but("settling", "too-short", reason), steady_in_s=least_s - verdict.age_s)
+        return replace(verdict.because("settling", Code.TOO_SHORT, reason), steady_in_s=least_s - verdict.age_s)
     if not may_call:
         reason = "k has only just come within tolerance; a few more readings would tell"
-        return verdict.but("settling", "too-short", reason)
+        return verdict.because("settling", Code.TOO_SHORT, reason)
     return None
 
 
@@ -114,17 +127,10 @@ def sensor_fault(verdict: Verdict, name: str, channel: Channel, began_s: float, 
         outside -= channel.outside_run
     if outside > max(5.0, _BLOCKED_SHARE * channel.accepted):
         reason = f"the {name} sensor is out of range"
-        return verdict.but("fault", "out-of-range", reason, f"bring the {name} into range, or check its sensor")
+        return verdict.because("fault", Code.OUT_OF_RANGE, reason, f"bring the {name} into range, or check its sensor")
     return None
 
 
 def frozen(verdict: Verdict, name: str) -> Verdict:
     reason = f"the {name} sensor repeats one value: it is frozen, or at the end of its range"
-    return verdict.but("fault", "frozen-sensor", reason, f"check the {name} sensor")
-
-
-def format_duration(seconds: float) -> str:
-    for unit, size, below in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 48)):
-        if seconds < size * below:
-            return f"{seconds / size:.2g} {unit}" if seconds < 10 * size else f"{seconds / size:.0f} {unit}"
-    return f"{seconds / 86400:.1f} days"
+    return verdict.because("fault", Code.FROZEN_SENSOR, reason, f"check the {name} sensor")

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from permlab.channels import INFLOWS, OUTFLOWS, TOTALS
 from permlab.fluids import water_density
-from permlab.methods.darcy import to_reference
-from permlab.methods.needs import INFLOWS, OUTFLOWS, TOTALS
+from permlab.methods.measurement import Measurement
 from permlab.readings import Floats
-from permlab.reduction.points.finding import Measurement
 from permlab.reduction.signals.cleaning import Mask, quantile
 from permlab.reduction.signals.gauges import Gauges
 from permlab.reduction.signals.running_sums import COUNT, COVER, VALUE, RunningSums
@@ -91,7 +90,7 @@ def look_back(gauges: Gauges, until_s: float, share: float = 0.5) -> Window | No
     if head_m <= max(1.5 * head_noise, 1e-6) or head[usable].min() <= 0:
         bare = fit_trend(flow[usable], increments)
         return Window(age_s, readings, head_m, False, bare.level > 10 * bare.level_width, names, increments)
-    conductance = flow / head * to_reference(sheet, celsius)
+    conductance = flow / head * sheet.method.to_reference(sheet, celsius)
     calm = _undisturbed(conductance, usable)
     trend = fit_trend(conductance[calm], increments)
     if trend.level <= 0 or float(flow[calm].sum()) <= 0:

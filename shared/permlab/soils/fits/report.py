@@ -13,7 +13,20 @@ from permlab.soils.materials import MaterialReport
 def material_report(
     material: str, measurements: Sequence[MeasuredK], common_void_ratio: float | None = None
 ) -> MaterialReport:
-    """Fits each permeant, marks suspect points, and compares air with water and methods with each other."""
+    """Fits each permeant, marks suspect points, and compares air with water and methods with each other.
+
+    Args:
+        material: Its name.
+        measurements: Its results, as `read_results` gives them.
+        common_void_ratio: Where methods are compared. By default it is chosen from the results.
+
+    Example:
+        >>> from permlab import read_results
+        >>> name, results = next(iter(read_results("examples/published/goetz-k-e.csv").items()))
+        >>> report = material_report(name, results.measurements)
+        >>> [fit.permeant for fit in report.fits]
+        ['water', 'air']
+    """
     stages: list[MeasuredK] = []
     fits: list[Fit] = []
     for permeant in get_args(Permeant):

@@ -42,7 +42,17 @@ class SoilPrediction:
 def predict(
     soils: Sequence[Soil], model: LabModel | None = None, estimate: PorosityEstimate = "allen"
 ) -> list[SoilPrediction]:
-    """`estimate` says whose porosity the formulas use where none was measured."""
+    """k at 20 °C for each soil, by every formula that it has the figures for.
+
+    Args:
+        soils: As `read_soils` gives them.
+        model: A lab's own model, whose k is given under "lab".
+        estimate: Whose porosity the formulas use where none was measured: "allen" or "vukovic".
+
+    Example:
+        >>> f"{predict([Soil(d_mm={10: 0.2, 60: 0.5})])[0].k_m_s['hazen']:.1e}"
+        '4.0e-04'
+    """
     predictions = [_by_formulas(soil, estimate) for soil in soils]
     if model is not None:
         for prediction, lab in zip(predictions, model.predict(soils), strict=True):

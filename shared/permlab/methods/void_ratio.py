@@ -1,7 +1,13 @@
-"""The specimen's void ratio as its height changes."""
+"""The specimen's void ratio as its height changes: e = Gs·ρw·A·H / dry mass − 1 (Goetz 1971)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from permlab.fluids import NOMINAL_WATER_DENSITY
-from permlab.sheet.setup import SpecimenTable
+
+if TYPE_CHECKING:
+    from permlab.sheet.setup import SpecimenTable
 
 
 def solids_height(specimen: SpecimenTable) -> float | None:

@@ -1,0 +1,15 @@
+"""Inflow against outflow."""
+
+from permlab.flags import Code
+from permlab.results import Flag
+from permlab.sheet import Sheet
+
+
+def leak(sheet: Sheet, ratio: float | None) -> Flag | None:
+    """The flag for an outflow that does not match the inflow."""
+    low, high = sheet.limits.flow_ratio
+    if ratio is None or low <= ratio <= high:
+        return None
+    return Code.LEAK.flag(
+        f"outflow is {ratio:.2f} of inflow, outside {low:g} to {high:g}; check the seals and fittings for a leak"
+    )
