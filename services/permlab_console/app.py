@@ -12,12 +12,11 @@ from starlette.types import ASGIApp
 
 from permlab import __version__
 from permlab.errors import InputError
-from permlab_console import pages
-from permlab_console.api import actions, materials, tests
-from permlab_console.api import lab as lab_routes
+from permlab_console import api, pages
 from permlab_console.api.bodies import Detail
 from permlab_console.lab import Lab
 from permlab_console.pages.layout import page
+from permlab_console.paths import routers_in
 from permlab_console.problems import explain, status_of
 from permlab_console.security.access import Access
 from permlab_console.security.guard import Guard
@@ -39,9 +38,9 @@ def _answer(request: Request, status: int, detail: str) -> Response:
 def create_app(lab: Lab, board: Board, access: Access) -> ASGIApp:
     app = FastAPI(title="permlab", version=__version__, description=_ABOUT, docs_url=None, redoc_url=None)
     app.state.lab, app.state.board, app.state.access, app.state.thinner = lab, board, access, Thinner(lab.archive)
-    for router in (actions.router, tests.router, materials.router, lab_routes.router):
+    for router in routers_in(api):
         app.include_router(router, responses={"4XX": {"model": Detail, "description": "Refused"}})
-    for router in pages.ROUTERS:
+    for router in routers_in(pages):
         app.include_router(router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
 

@@ -12,7 +12,7 @@ from permlab.reduction import empty_result
 from permlab.results import Result
 from permlab.schema import parse
 from permlab.settings import Rig, Settings
-from permlab.sheet.soil import Specification
+from permlab.sheet.specification import Specification
 from permlab.soils.grain.records import Expected
 from permlab.soils.materials import MaterialReport
 from permlab_console.problems import Conflict, NotFound, Pending

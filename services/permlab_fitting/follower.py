@@ -10,7 +10,7 @@ from permlab.archive import Archive
 from permlab.errors import InputError
 from permlab.messages.state import MaterialMessage
 from permlab.schema import parse
-from permlab.sheet.soil import Specification
+from permlab.sheet.specification import Specification
 from permlab.soils.grain.soil import Soil
 from permlab_fitting.reports import Experience, full_report, training_samples
 from permlab_fitting.summary import Facts, are_near, facts_of

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import median
 
-from permlab.sheet.soil import GradingTable, Specification
+from permlab.sheet.soil import GradingTable
+from permlab.sheet.specification import Specification
 from permlab.soils.fits.report import material_report
 from permlab.soils.grain.formulas import FORMULAS
 from permlab.soils.grain.lab_model import LabModel

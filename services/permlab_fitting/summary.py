@@ -9,7 +9,8 @@ from permlab.methods.void_ratio import void_ratio
 from permlab.results import Result, Stage
 from permlab.sheet import Sheet
 from permlab.sheet.profile import Profile
-from permlab.sheet.soil import GradingTable, Specification
+from permlab.sheet.soil import GradingTable
+from permlab.sheet.specification import Specification
 from permlab.soils.fits.questions import VOID_RATIOS
 from permlab.soils.fits.records import MeasuredK
 

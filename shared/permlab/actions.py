@@ -36,4 +36,14 @@ class ExcludeStage(Action):
     excluded: bool = True
 
 
-ReducerAction = NewStage | Exclude | ExcludeStage
+class MendRow(Action):
+    """Mends cells of the row of hand readings that was entered at `at_s`. Values are in SI; None empties a cell."""
+
+    kind: Literal["mend-row"] = "mend-row"
+    at_s: float
+    values: dict[str, float | None]
+    was: dict[str, float | None] = {}  # for the log
+    reason: str = ""
+
+
+ReducerAction = NewStage | Exclude | ExcludeStage | MendRow

@@ -21,6 +21,8 @@ CHANNELS: dict[str, Kind] = {
     "duration": "time",
     "head_start": "head",
     "head_end": "head",
+    "inflow_level": "head",
+    "outflow_level": "head",
 }
 TABLE_ONLY = frozenset({"duration", "head_start", "head_end"})
 
@@ -29,3 +31,7 @@ INFLOWS = ("inflow_volume", "inflow")
 FLOWS = OUTFLOWS + INFLOWS
 TOTALS = frozenset({"volume", "mass", "inflow_volume"})
 RATES = frozenset({"flow", "inflow"})
+
+# Beside its channels, a row of hand readings can hold these.
+READ_AT = "read_at"  # when it was read, in Unix seconds, where that is not when it was entered
+RESET = "reset"  # 1 if the burettes were reset before it, so that it begins an interval and ends none

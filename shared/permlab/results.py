@@ -53,6 +53,8 @@ class Point(Record):
     drift: float | None = None  # relative change in k over half the plateau or run
     drift_bound: float | None = None  # the most that the drift could be, at 95%
     determinations_m_s: list[float] = []  # k over successive parts of a logged window, for the D5084 checks
+    row: dict[str, float] = {}  # by hand: its cells as they were read, in SI
+    duration_s: float | None = None  # by hand
     in_fit: bool = False  # whether it counts towards its stage's k
     intrinsic_permeability_m2: float | None = None
     mean_pressure_pa: float | None = None  # absolute, of the air in the specimen
@@ -87,6 +89,24 @@ class Klinkenberg(Record):
     slip_pa: float
 
 
+class ConstructionLine(Record):
+    """A line that is straight on its construction's own axis of time."""
+
+    name: str
+    times_s: Interval
+    settlements_m: Interval
+
+
+class DrawnConstruction(Record):
+    """Times are from the loading, and settlements from the start of the step."""
+
+    lines: list[ConstructionLine]
+    zero_m: float  # the corrected zero
+    end_m: float  # of primary consolidation
+    time_s: float  # t90 or t50
+    settlement_m: float  # at that time
+
+
 class Consolidation(Record):
     """One load step."""
 
@@ -101,11 +121,16 @@ class Consolidation(Record):
     cv_log_time_m2_s: float | None = None
     t90_s: float | None = None
     t50_s: float | None = None
+    times_s: list[float] = []  # the readings, with `settlements_m`
+    settlements_m: list[float] = []
+    root_time: DrawnConstruction | None = None
+    log_time: DrawnConstruction | None = None
 
 
 class Stage(Record):
     began_s: float = 0.0
     steady: bool = False  # it has a k, and its runs agree where the method asks for that
+    temperature_corrected: bool = True  # False if no temperature was read, so that k_ref is only k as tested
     void_ratio: float | None = None
     height_m: float | None = None
     k_m_s: float | None = None
@@ -149,6 +174,14 @@ class Progress(Record):
     void_ratio: float | None = None
     k_ref_m_s: float | None = None
     k_ref_ci95_m_s: Interval | None = None
+    temperature_corrected: bool = True
+    point_steady: bool = False  # the current point is, whatever its stage still lacks
+    point_began_s: float | None = None
+    gradient: float | None = None  # the current point's
+    laminar: bool = True  # False once the stage has shown flow beyond the laminar range
+    by_hand: bool = False
+    determinations_needed: int | None = None  # at the least, before the stage can be steady
+    reading_interval_s: float | None = None  # by hand: how long after the last reading the next is due
 
 
 class Trace(Record):

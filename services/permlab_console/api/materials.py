@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from permlab.errors import InputError
 from permlab.messages.actions import Specify
 from permlab.schema import parse
-from permlab.sheet.soil import Specification
+from permlab.sheet.specification import Specification
 from permlab.soils import materials
 from permlab.soils.fits.records import Answer, Limit, ModelName, Permeant
 from permlab.units import Kind, quantity

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from permlab.archive import StoredTest
 from permlab.reports import MEDIA_TYPES, Format, file_name
 from permlab.results import Progress, Result, Stage, Trace
-from permlab.sheet.soil import Outcome, Specification
+from permlab.sheet.specification import Outcome, Specification
 from permlab.soils.grain.records import Expected
 from permlab_console import downloads, history, series
 from permlab_console.dependencies import TheLab, TheThinner

@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from permlab.display import format_interval, format_k
 from permlab.schema import parse
-from permlab.sheet.soil import Specification
+from permlab.sheet.specification import Specification
 from permlab.soils.fits.records import Answer, Limit, MeasuredK
 from permlab_console.api.bodies import Detail
 from permlab_console.api.materials import density_for, k_at, report_of

@@ -10,7 +10,7 @@ from fastapi.responses import HTMLResponse
 from permlab.archive import StoredTest
 from permlab.channels import CHANNELS
 from permlab.results import Stage, Trace
-from permlab.sheet.soil import Outcome
+from permlab.sheet.specification import Outcome
 from permlab_console import history, words
 from permlab_console.api.tests import outcome
 from permlab_console.dependencies import TheBoard, TheLab

@@ -16,7 +16,7 @@ from permlab.bus import Delivery
 from permlab.messages.base import decode
 from permlab.messages.state import LiveMessage, ResultMessage
 from permlab.messages.topics import rig_of
-from permlab.sheet.soil import Specification
+from permlab.sheet.specification import Specification
 from permlab.soils.grain.records import Expected
 from permlab_console import health
 from permlab_console.lab import Lab

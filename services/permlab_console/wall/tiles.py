@@ -14,7 +14,7 @@ from permlab.flags import Code
 from permlab.messages.state import LiveMessage
 from permlab.results import Trace
 from permlab.settings import Rig
-from permlab.sheet.soil import Outcome, Specification
+from permlab.sheet.specification import Outcome, Specification
 from permlab.soils.grain.records import Expected
 from permlab_console.words import count, duration
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from permlab.fluids import NOMINAL_WATER_DENSITY
 
 if TYPE_CHECKING:
-    from permlab.sheet.setup import SpecimenTable
+    from permlab.sheet.specimen import SpecimenTable
 
 
 def solids_height(specimen: SpecimenTable) -> float | None:

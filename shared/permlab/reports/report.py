@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from permlab.display import DisplayUnit
 from permlab.results import Result, Trace
 from permlab.sheet import Sheet
-from permlab.sheet.soil import Specification
+from permlab.sheet.specification import Specification
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from permlab.display import (
 from permlab.flags import Code
 from permlab.methods import Procedure, method_of
 from permlab.results import Flag, Point, Result, Stage
-from permlab.sheet.soil import Specification
+from permlab.sheet.specification import Specification
 
 YEAR_S = 365.25 * 86400
 _FIGURE = re.compile(r"[-+]?\d[\d.,]*(?:e[-+]?\d+)?")

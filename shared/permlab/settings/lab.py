@@ -11,7 +11,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from permlab.errors import InputError
 from permlab.schema import Duration, Table, parse
 from permlab.settings.console import Console
-from permlab.settings.instruments import ChannelTable, Instrument
+from permlab.settings.instruments import Instrument
+from permlab.settings.rig import Rig
 from permlab.settings.servers import Broker, InfluxDB, Token
 from permlab.settings.values import Identifier
 
@@ -22,13 +23,6 @@ class LabTable(Table):
     data_dir: Path = Path("data")
     display_unit: Literal["m/s", "cm/s", "ft/day"] = "m/s"
     keep_readings: Duration | None = None  # raw readings are kept for ever unless this is set
-
-
-class Rig(Table):
-    id: Identifier
-    name: str | None = None
-    simulate: str | None = None  # the name of a simulated scenario
-    channels: dict[str, ChannelTable] = Field(default_factory=dict)
 
 
 class Settings(Table):

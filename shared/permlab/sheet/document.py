@@ -9,10 +9,13 @@ from permlab.schema import Table, parse
 from permlab.sheet.columns import Columns, FileOptions
 from permlab.sheet.limits import Limits, Steady, Tolerances
 from permlab.sheet.profile import Profile
+from permlab.sheet.programme import Programme
 from permlab.sheet.project import Project
 from permlab.sheet.sensors import Sensors
-from permlab.sheet.setup import Apparatus, Conditions, SpecimenTable, TestTable
-from permlab.sheet.soil import GradingTable, Specification
+from permlab.sheet.setup import Apparatus, Conditions, TestTable
+from permlab.sheet.soil import GradingTable
+from permlab.sheet.specification import Specification
+from permlab.sheet.specimen import SpecimenTable
 
 
 class Sheet(Table):
@@ -29,6 +32,7 @@ class Sheet(Table):
     project: Project = Field(default_factory=Project)
     grading: GradingTable | None = None
     specification: Specification | None = None
+    programme: Programme | None = None
     infiltration: Profile | None = None
 
     @property

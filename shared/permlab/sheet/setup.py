@@ -1,6 +1,5 @@
-"""The sheet's tables for the test, the specimen and the apparatus."""
+"""The sheet's tables for the test, the apparatus and the conditions."""
 
-import math
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Literal
@@ -10,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from permlab.channels import CHANNELS
 from permlab.errors import InputError, suggest
 from permlab.methods import method_named
-from permlab.schema import Area, Conductivity, Head, Length, Mass, Positive, Table, Temperature
+from permlab.schema import Area, Conductivity, Head, Length, Table, Temperature
+from permlab.sheet.specimen import circle_area
 from permlab.units import quantity
 
 
@@ -37,38 +37,6 @@ class TestTable(Table):
     criteria: Literal["D5084", "D2434"] | None = None
 
 
-def _circle(diameter: float | None) -> float | None:
-    return math.pi * diameter * diameter / 4 if diameter else None
-
-
-class SpecimenTable(Table):
-    diameter: Length | None = None
-    area: Area | None = None
-    height: Length | None = None
-    gauge_length: Length | None = None
-    void_ratio: Positive | None = None
-    dry_mass: Mass | None = None
-    specific_gravity: Annotated[float, Field(gt=1, lt=8, strict=True)] | None = None
-    largest_particle: Length | None = None
-    b_value: Annotated[float, Field(ge=0, le=1.1, strict=True)] | None = None
-
-    @property
-    def area_m2(self) -> float | None:
-        return self.area or _circle(self.diameter)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> "SpecimenTable":
-        if self.diameter and self.area:
-            raise InputError("give diameter or area, not both")
-        if self.void_ratio and self.dry_mass:
-            raise InputError("give void_ratio or dry_mass, not both")
-        if self.dry_mass and not self.specific_gravity:
-            raise InputError("dry_mass needs specific_gravity to give a void ratio; add it, as specific_gravity = 2.65")
-        if self.gauge_length and self.height and self.gauge_length > self.height * (1 + 1e-9):
-            raise InputError("gauge_length is more than height; it is the distance between the manometer taps")
-        return self
-
-
 class Apparatus(Table):
     standpipe_diameter: Length | None = None
     standpipe_area: Area | None = None
@@ -78,11 +46,13 @@ class Apparatus(Table):
     head_offset: Head = 0.0
     casing_diameter: Length | None = None
     drainage: Literal["single", "double"] | None = None
+    manometer_fluid: Literal["water", "mercury"] = "water"  # mercury lies under water
+    head_includes_pressures: bool | None = None  # whether a head column already holds inlet less outlet pressure
     k_limit: Conductivity | None = None  # what the rig reads with no specimen in it
 
     @property
     def standpipe_area_m2(self) -> float | None:
-        return self.standpipe_area or _circle(self.standpipe_diameter)
+        return self.standpipe_area or circle_area(self.standpipe_diameter)
 
     @model_validator(mode="after")
     def _consistent(self) -> "Apparatus":

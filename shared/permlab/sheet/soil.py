@@ -1,17 +1,16 @@
-"""The sheet's tables about the material: its grading and its specification."""
+"""The sheet's [grading] table."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from permlab.errors import InputError
-from permlab.schema import Conductivity, Mass, Positive, Table, in_units
+from permlab.schema import Mass, Positive, Table, in_units
 from permlab.soils.grain.grading import from_masses, from_passing, sieve_size_mm
 from permlab.soils.grain.records import Grading
 from permlab.soils.grain.soil import Shape, Soil, graded_soil
 
-Outcome = Literal["pass", "fail", "too close to call"]
 SizeMm = Annotated[float, BeforeValidator(sieve_size_mm, json_schema_input_type=str)]
 Retained = Annotated[float, Field(ge=0), in_units("mass")]
 
@@ -74,28 +73,3 @@ class GradingTable(Table):
         if on_sieves + (self.pan or 0) > self.total_mass * 1.005:
             raise InputError("the masses retained add up to more than total_mass; check them")
         return max(self.total_mass - on_sieves, self.pan or 0)
-
-
-class Specification(Table):
-    """Limits on k at the reference temperature."""
-
-    k_at_least: Conductivity | None = None
-    k_at_most: Conductivity | None = None
-
-    @model_validator(mode="after")
-    def _has_a_limit(self) -> "Specification":
-        if self.k_at_least is None and self.k_at_most is None:
-            raise InputError("give k_at_least, k_at_most or both")
-        if self.k_at_least and self.k_at_most and self.k_at_least >= self.k_at_most:
-            raise InputError("k_at_least must be below k_at_most")
-        return self
-
-    def judge(self, interval_m_s: tuple[float, float] | None) -> Outcome:
-        """Pass or fail only when the whole 95% interval lies on one side of the limits."""
-        if interval_m_s is None:
-            return "too close to call"
-        low, high = interval_m_s
-        least, most = self.k_at_least or float("-inf"), self.k_at_most or float("inf")
-        if high < least or low > most:
-            return "fail"
-        return "pass" if least <= low and high <= most else "too close to call"
