@@ -6,6 +6,7 @@ from typing import NamedTuple
 from permlab.bus.connection import Delivery
 from permlab.bus.service import Service
 from permlab.messages.base import decode
+from permlab.messages.programme import ProgrammeStatus, programmes_in
 from permlab.messages.state import ServiceStatus
 from permlab.messages.topics import kind_of
 
@@ -30,6 +31,11 @@ class Roster:
             name: Member(status, status.state == "running" and now - heard < _SILENT_AFTER_S)
             for name, (status, heard) in sorted(self._heard.items())
         }
+
+    def programmes(self) -> dict[str, ProgrammeStatus]:
+        """By rig. Empty while the control service is not running."""
+        control = self.members().get("control")
+        return programmes_in(control.status.details) if control and control.alive else {}
 
     def _on_status(self, delivery: Delivery) -> None:
         name = kind_of(delivery.topic)
