@@ -9,14 +9,15 @@ def gateway_rigs(settings: Settings) -> dict[str | None, list[str]]:
     gateway_of = {instrument.id: instrument.gateway for instrument in settings.instruments}
     rigs: dict[str | None, dict[str, None]] = {}
     for rig in settings.rigs:
-        for name, channel in rig.channels.items():
-            if channel.instrument not in gateway_of:
-                cure = suggest(channel.instrument, gateway_of) if gateway_of else "add one"
+        places = {f"channel {name!r}": table.instrument for name, table in rig.channels.items()}
+        places |= {f"output {name!r}": table.instrument for name, table in rig.outputs.items()}
+        for place, instrument in places.items():
+            if instrument not in gateway_of:
+                cure = suggest(instrument, gateway_of) if gateway_of else "add one"
                 raise InputError(
-                    f"{settings.source}: rig {rig.id!r}, channel {name!r}: "
-                    f"no [[instrument]] has the id {channel.instrument!r}; {cure}"
+                    f"{settings.source}: rig {rig.id!r}, {place}: no [[instrument]] has the id {instrument!r}; {cure}"
                 )
-            rigs.setdefault(gateway_of[channel.instrument], {})[rig.id] = None
+            rigs.setdefault(gateway_of[instrument], {})[rig.id] = None
     return {gateway: list(ids) for gateway, ids in rigs.items()}
 
 

@@ -31,6 +31,12 @@ class Topics:
     def zero(self, rig: str) -> str:
         return self._of(rig, "zero")
 
+    def command(self, rig: str) -> str:
+        return self._of(rig, "command")
+
+    def outputs(self, rig: str) -> str:
+        return self._of(rig, "outputs")
+
     @property
     def actions(self) -> str:
         return self._of("_lab", "actions")

@@ -2,7 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -28,7 +28,9 @@ class Instrument(Table):
     timeout: Duration | None = None
 
 
-class ChannelTable(Table):
+class CalibratedTable(Table):
+    """What a channel and an output share: an instrument, and the curve from its raw numbers to values."""
+
     model_config = ConfigDict(extra="allow")
 
     instrument: Identifier
@@ -38,18 +40,14 @@ class ChannelTable(Table):
     polynomial: Annotated[list[Number], Field(min_length=2, max_length=10)] | None = None  # the constant first
     table: Annotated[list[tuple[Number, Number]], Field(min_length=2)] | None = None  # [raw, value] pairs
     loop: tuple[Number, Number] | None = None  # the raw values at 4 mA and at 20 mA
-    error_values: list[Number] = Field(default_factory=list)  # raw values by which the instrument says "no reading"
     range: tuple[Any, Any] | None = None
-    accuracy: Any = None
-    certificate: str | None = None
-    calibration_due: date | None = None
 
     @property
     def has_curve(self) -> bool:
         return any(key is not None for key in (self.gain, self.offset, self.polynomial, self.table))
 
     @model_validator(mode="after")
-    def _one_calibration(self) -> "ChannelTable":
+    def _one_calibration(self) -> Self:
         linear = self.gain is not None or self.offset is not None
         if linear + bool(self.polynomial) + bool(self.table) > 1:
             raise InputError("give one calibration: gain and offset, or polynomial, or table")
@@ -66,6 +64,13 @@ class ChannelTable(Table):
         if self.loop and self.range is None and not self.table:
             raise InputError('loop needs the values at 4 and 20 mA; add them, such as range = ["0 kPa", "10 kPa"]')
         return self
+
+
+class ChannelTable(CalibratedTable):
+    error_values: list[Number] = Field(default_factory=list)  # raw values by which the instrument says "no reading"
+    accuracy: Any = None
+    certificate: str | None = None
+    calibration_due: date | None = None
 
     def sensor_table(self) -> dict[str, Any]:
         """What a sheet's [sensors.<channel>] table says of this channel, as JSON."""
