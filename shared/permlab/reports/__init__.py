@@ -2,12 +2,26 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
+from types import ModuleType
 from typing import Literal
 
-from permlab.reports.report import Report, ReportedAction
+from permlab.reports.report import Letterhead, Paper, Report, ReportedAction, ReportIssue
 
-__all__ = ["MEDIA_TYPES", "Format", "Report", "ReportedAction", "file_name", "render"]
+__all__ = [
+    "MEDIA_TYPES",
+    "Format",
+    "Letterhead",
+    "Paper",
+    "Report",
+    "ReportIssue",
+    "ReportedAction",
+    "file_name",
+    "render",
+    "render_job",
+]
 
 Format = Literal["pdf", "xlsx", "csv", "ags"]
 MEDIA_TYPES: dict[Format, str] = {
@@ -21,8 +35,18 @@ _WRITERS: dict[Format, str] = {"pdf": "pdf", "xlsx": "workbook", "csv": "flat", 
 
 def render(report: Report, format: Format) -> bytes:
     """The report as a file. It may be called from any thread."""
-    content: bytes = import_module(f"{__name__}.{_WRITERS[format]}").write(report)  # each loads its own heavy package
+    content: bytes = _writer(format).write(report)
     return content
+
+
+def render_job(reports: Sequence[Report], format: Format) -> bytes:
+    """One file for a job's tests, of which there is at least one. The first gives the letterhead, paper and unit."""
+    content: bytes = _writer(format).write_job([replace(report, unit=reports[0].unit) for report in reports])
+    return content
+
+
+def _writer(format: Format) -> ModuleType:
+    return import_module(f"{__name__}.{_WRITERS[format]}")  # each loads its own heavy package
 
 
 def file_name(test: str, format: Format) -> str:

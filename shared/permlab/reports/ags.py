@@ -5,6 +5,7 @@ import io
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from statistics import fmean
 
 from permlab.display import format_interval, format_k
@@ -41,6 +42,10 @@ _SPELLED = str.maketrans(
 
 
 def write(report: Report) -> bytes:
+    return write_job([report])
+
+
+def _groups(report: Report) -> dict[str, Group]:
     project = report.sheet.project
     sample_type = _ascii(project.sample_type or "").replace("+", " ").strip() or PLACEHOLDER  # + joins two codes
     keys: list[Field] = [
@@ -71,6 +76,15 @@ def write(report: Report) -> bytes:
         "SAMP": [keys],
         "PTST": [keys + _test(report, n, stage) for n, stage in enumerate(report.result.stages or [Stage()], 1)],
     }
+    return groups
+
+
+def write_job(reports: Sequence[Report]) -> bytes:
+    groups = _groups(reports[0])
+    for report in reports[1:]:
+        for name, rows in _groups(report).items():
+            if name not in ("PROJ", "TRAN"):
+                groups[name] += [row for row in rows if row not in groups[name]]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\r\n")
     for name, rows in groups.items():

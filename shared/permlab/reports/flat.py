@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 
 from permlab.reports.particulars import SOFTWARE
 from permlab.reports.records import Record, Value, flags_text, point_record, stage_record
@@ -14,6 +15,10 @@ _FORMULA = re.compile(r"(^(?=\s*[-=+@])|[;\t\r\n](?=[-=+@]))")
 
 
 def write(report: Report) -> bytes:
+    return write_job([report])
+
+
+def _rows(report: Report) -> list[Record]:
     result = report.result
     blank = dict.fromkeys(point_record(Point(status="unsteady"), report.unit))
     rows: list[Record] = []
@@ -29,6 +34,11 @@ def write(report: Report) -> bytes:
                 | of_stage
                 | {"test_flags": flags_text(result.flags), "software": SOFTWARE, "data_sha256": report.sha256}
             )
+    return rows
+
+
+def write_job(reports: Sequence[Report]) -> bytes:
+    rows = [row for report in reports for row in _rows(report)]
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(rows[0])

@@ -2,7 +2,7 @@
 
 import io
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, compress, product
 
@@ -17,6 +17,7 @@ from reportlab.platypus import (
     Frame,
     Image,
     KeepTogether,
+    PageBreak,
     PageTemplate,
     Paragraph,
     Spacer,
@@ -35,6 +36,11 @@ _HALF = (WIDTH - _GUTTER) / 2
 
 
 def write(report: Report) -> bytes:
+    return write_job([report])
+
+
+def write_job(reports: Sequence[Report]) -> bytes:
+    report = reports[0]
     with _ONE_AT_A_TIME:
         ts.load_fonts()
         file = io.BytesIO()
@@ -48,7 +54,9 @@ def write(report: Report) -> bytes:
             creator=particulars.SOFTWARE,
             initialFontName=ts.REGULAR,
         )
-        document.build(list(_story(report)), canvasmaker=partial(_Pages, report))
+        document.build(
+            [part for each in reports for part in (PageBreak(), *_story(each))][1:], canvasmaker=partial(_Pages, report)
+        )
         return file.getvalue()
 
 

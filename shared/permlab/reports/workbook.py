@@ -19,11 +19,23 @@ _WIDEST = 80
 
 
 def write(report: Report) -> bytes:
-    result, unit = report.result, report.unit
-    stages = list(enumerate(result.stages, 1))
+    return write_job([report])
+
+
+def write_job(reports: Sequence[Report]) -> bytes:
     book = Workbook()
     book.remove(book.worksheets[0])
     book.properties.creator = particulars.SOFTWARE
+    for report in reports:
+        _add(book, report)
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def _add(book: Workbook, report: Report) -> None:
+    result, unit = report.result, report.unit
+    stages = list(enumerate(result.stages, 1))
     _summary(book.create_sheet("Summary"), report)
     listed: dict[str, list[Record]] = {
         "Stages": [{"stage": n, **stage_record(stage, report)} for n, stage in stages],
@@ -57,9 +69,6 @@ def write(report: Report) -> bytes:
     for title, records in listed.items():
         if records:
             _table(book.create_sheet(title), records)
-    file = io.BytesIO()
-    book.save(file)
-    return file.getvalue()
 
 
 def _records(listing: tables.Listing) -> list[Record]:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from permlab.errors import InputError
 from permlab.schema import Area, Length, Mass, Positive, Table, in_units
+from permlab.sheet.project import Words
 from permlab.units import split_quantity
 
 
@@ -52,6 +53,11 @@ class SpecimenTable(Table):
     final_water_content: WaterContent | None = None
     final_height: Length | None = None
     final_diameter: Length | None = None
+    condition: Words | None = None  # such as "undisturbed" or "remoulded"
+    preparation: Words | None = None
+    saturation_method: Words | None = None
+    permeant: Words | None = None
+    flow_direction: Words | None = None
 
     @property
     def area_m2(self) -> float | None:
