@@ -99,11 +99,14 @@ class Connection:
         self._burst = BurstDetector()
         self._subscriptions: list[tuple[str, int, Handler]] = []
         self._routes: dict[str, list[Handler]] = {}
+        self._more_topics = asyncio.Event()
         self._unsent: asyncio.Queue[tuple[str, bytes, int, bool]] = asyncio.Queue()
 
     def subscribe(self, topic: str, handler: Handler, qos: int = 1) -> None:
-        """Call this before `run`."""
+        """At any time. On a connection that is up, messages begin to come a moment later."""
         self._subscriptions.append((topic, qos, handler))
+        self._routes.clear()
+        self._more_topics.set()
 
     def publish(self, topic: str, message: BaseModel | bytes, *, qos: int = 0, retain: bool = False) -> bool:
         """Sends without waiting, or returns False. What must not be lost goes through an Outbox."""
@@ -149,8 +152,9 @@ class Connection:
             await anext(client.messages)  # nothing is ever queued: this raises when the connection drops
 
     async def _converse(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
-        if wanted := {topic: qos for topic, qos, _ in self._subscriptions}:
-            await client.subscribe(list(wanted.items()), timeout=_UNTIL_IT_DROPS)
+        subscribed: set[str] = set()
+        await self._subscribe(client, subscribed)
+        tasks.create_task(self._keep_subscribing(client, subscribed))
         self.connected = True
         self.log.info("connected to %s", broker_url(self.settings))
         for callback in self.on_connect:
@@ -159,6 +163,17 @@ class Connection:
             tasks.create_task(self._send(client))
         if self._persistent and self.busiest_topic:
             await self._drop_qos_in_bursts(client, self.busiest_topic)
+
+    async def _subscribe(self, client: aiomqtt.Client, subscribed: set[str]) -> None:
+        self._more_topics.clear()
+        if wanted := {topic: qos for topic, qos, _ in self._subscriptions if topic not in subscribed}:
+            subscribed.update(wanted)
+            await client.subscribe(list(wanted.items()), timeout=_UNTIL_IT_DROPS)
+
+    async def _keep_subscribing(self, client: aiomqtt.Client, subscribed: set[str]) -> None:
+        while True:
+            await self._more_topics.wait()
+            await self._subscribe(client, subscribed)
 
     async def _drop_qos_in_bursts(self, client: aiomqtt.Client, topic: str) -> None:
         """A broker drops QoS 1 messages once its short queue is full. At QoS 0, TCP's buffers hold many more.

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, Literal
 from uuid import uuid4
 
@@ -21,6 +22,9 @@ from permlab.settings import Settings
 
 ANNOUNCE_EVERY_S = 2.0
 Job = Callable[[], Coroutine[Any, Any, None]]
+
+# The services of this process, where something that runs them wants to know: it hands them a changed lab.toml.
+SERVING: ContextVar[list["Service"] | None] = ContextVar("serving", default=None)
 
 
 class AlreadyRunning(InputError):
@@ -41,6 +45,7 @@ class Service(Connection):
         self.details: dict[str, Any] = {}
         self.jobs: list[Job] = []
         self.before_stop: list[Job] = []  # run once the jobs have ended, while still connected
+        self.on_settings: list[Callable[[Settings], None]] = []  # called once `settings` holds a changed lab.toml
         self._instance = uuid4().hex[:12]
         self._connections = 0
         self._started = time.time()
@@ -69,12 +74,18 @@ class Service(Connection):
             one_line = "".join(c if c.isprintable() else "?" for c in message[:400])
             self.log.warning("%s (%d so far): %s", code, self.counters[code], one_line)
 
+    def adopt(self, settings: Settings) -> None:
+        """Goes on with other rigs and instruments. The lab's id, its folder and its servers are as before."""
+        self.settings = settings
+        for listener in self.on_settings:
+            listener(settings)
+
     def announce(self) -> None:
         self.publish(self.topics.status(self.name), self._status("running"), retain=True)
 
     async def serve(self, *jobs: Job) -> None:
         """Connects and runs the jobs until cancelled, or until one returns or fails."""
-        with only_copy(self.settings, self.name):
+        with only_copy(self.settings, self.name), _listed(self):
             connection = asyncio.create_task(self.run())
             tasks = [asyncio.create_task(job()) for job in (*jobs, *self.jobs, self._keep_announcing)]
             try:
@@ -137,6 +148,17 @@ class Service(Connection):
         if code not in self.counters and not isinstance(error, BadMessage):
             self.log.error("a message could not be handled", exc_info=error)
         self.count(code, f"{delivery.topic}: {error}")
+
+
+@contextmanager
+def _listed(service: Service) -> Iterator[None]:
+    services = SERVING.get()
+    services = [] if services is None else services
+    services.append(service)
+    try:
+        yield
+    finally:
+        services.remove(service)
 
 
 @contextmanager
