@@ -6,6 +6,7 @@ from typing import Literal
 
 from permlab.display import format_duration
 from permlab.flags import Code
+from permlab.messages.programme import ProgrammeStatus
 from permlab.messages.state import LiveMessage
 from permlab.results import Interval, Progress
 from permlab.sheet.specification import Outcome, Specification
@@ -26,18 +27,6 @@ class Need(StrEnum):
     TIME = "time"  # it is settling, or its next reading is not due yet
     NOTHING = "nothing"  # it is steady, and carries on by itself
     IDLE = "idle"
-
-
-@dataclass(frozen=True, slots=True)
-class ProgrammeStep:
-    """Where a test's programme stands."""
-
-    number: int  # from 1
-    of: int
-    to_set: str = ""  # on a rig with no output, what a person must do now: "set the head to 12 cm"
-    fault: str = ""  # why it is held
-    paused: bool = False
-    finished: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +57,7 @@ def attention(
     now: float,
     *,
     specification: Specification | None = None,
-    programme: ProgrammeStep | None = None,
+    programme: ProgrammeStatus | None = None,
     before: Attention | None = None,
 ) -> Attention:
     """`test` is the rig's running test, `live` its live message unless that is stale, and `now` is in Unix seconds.
@@ -76,21 +65,19 @@ def attention(
     `before` is the last answer for this rig, from which a wait keeps its start.
     """
     if test is None:
-        return _programme_over(programme) if programme and programme.finished else IDLE
+        return _stopped_itself(programme) if programme and programme.state == "finished" else IDLE
     if live is None or live.test != test:
         reason = "the reduction service is not reporting on this test"
         return Attention(Need.UNKNOWN, "unknown", "unknown", "see the health page", reason, test=test)
+    programme = programme if programme and programme.test == test else None
     found = _without_readings(live, now) or _with_k(_with_readings(live, now, programme), live.progress, specification)
     found = replace(found, test=test)
     return _timed(found, now, before) if found.need in (Need.FAULT, Need.PERSON) else found
 
 
-def _programme_over(programme: ProgrammeStep) -> Attention:
-    return Attention(Need.FINISHED, "idle", "finished", "take the specimen out", timing=_steps_done(programme))
-
-
-def _steps_done(programme: ProgrammeStep) -> str:
-    return f"{_count(programme.of, 'step')} done"
+def _stopped_itself(programme: ProgrammeStatus) -> Attention:
+    done = f"{_count(programme.steps, 'step')} done"
+    return Attention(Need.FINISHED, "idle", "finished", "take the specimen out", timing=done, test=programme.test)
 
 
 def _without_readings(live: LiveMessage, now: float) -> Attention | None:
@@ -105,14 +92,16 @@ def _without_readings(live: LiveMessage, now: float) -> Attention | None:
     return None
 
 
-def _with_readings(live: LiveMessage, now: float, programme: ProgrammeStep | None) -> Attention:
+def _with_readings(live: LiveMessage, now: float, programme: ProgrammeStatus | None) -> Attention:
     progress = live.progress
     plain = Attention(Need.TIME, progress.state, progress.state, progress.advice, progress.reason, _timing(progress))
     if progress.state == "fault":
         name = _FAULT_NAMES.get(progress.code) or (progress.code or "fault").replace("-", " ")
         return replace(plain, need=Need.FAULT, headline=name, timing="")
-    if programme and (in_programme := _in_programme(plain, programme)):
-        return in_programme
+    if programme and programme.state != "aborted":
+        return _in_programme(plain, programme)
+    if not live.readings:
+        return replace(plain, need=Need.PERSON, advice="take the first reading", timing="")
     if _waits_for_person(live):
         return replace(plain, need=Need.PERSON, headline="needs you", timing="", since=_waiting_since(live, now))
     if progress.by_hand:
@@ -129,19 +118,19 @@ def _waiting_since(live: LiveMessage, now: float) -> float | None:
     return None
 
 
-def _in_programme(plain: Attention, programme: ProgrammeStep) -> Attention | None:
-    """None where the rig is left to say for itself what it needs."""
-    step = f"step {programme.number} of {programme.of}"
-    if programme.fault:
-        return replace(plain, need=Need.FAULT, headline="held", advice=programme.fault, timing="")
-    if programme.finished:
-        advice = "stop the test"
-        return replace(plain, need=Need.FINISHED, headline="finished", advice=advice, timing=_steps_done(programme))
-    if programme.paused:
-        return replace(plain, need=Need.PERSON, headline="paused", advice=f"resume at {step}", timing="")
-    if programme.to_set:
-        return replace(plain, need=Need.PERSON, headline="needs you", advice=programme.to_set, timing="")
-    return replace(plain, need=Need.PROGRAMME, headline=step, advice="running its programme")
+def _in_programme(plain: Attention, programme: ProgrammeStatus) -> Attention:
+    if programme.state == "running" or (programme.state == "guiding" and not programme.needs_person):
+        step = f"step {programme.step} of {programme.steps}"
+        return replace(plain, need=Need.PROGRAMME, headline=step, advice=programme.summary)
+    return replace(
+        plain,
+        need=Need.FAULT if programme.state == "halted" else Need.PERSON,
+        headline=programme.state if programme.state in ("paused", "halted") else "needs you",
+        advice=programme.advice or programme.reason or programme.summary,
+        reason=programme.reason or plain.reason,
+        timing="",
+        since=programme.since,
+    )
 
 
 def _by_hand(plain: Attention, live: LiveMessage, now: float) -> Attention:

@@ -16,7 +16,7 @@ from permlab.soils.materials import MaterialReport
 
 _LOG_ABOVE = 25  # the ratio of largest to smallest that calls for a logarithmic axis
 _MAX_MARKS = 1000
-_GREY = 7  # the last of the colours in static/charts.js
+GREY = 7  # the last of the colours in static/charts.js
 
 
 @dataclass
@@ -47,16 +47,20 @@ class Chart:
     series: list[ChartSeries]
 
 
-def _shown(values: Iterable[float | None], unit: DisplayUnit) -> list[float | None]:
+def in_display_unit(values: Iterable[float | None], unit: DisplayUnit) -> list[float | None]:
     return [None if value is None else float(f"{in_unit(value, unit):.5g}") for value in values]
 
 
-def _edges(intervals: Sequence[Interval | None], unit: DisplayUnit) -> tuple[list[float | None], list[float | None]]:
-    low, high = (_shown((interval[end] if interval else None for interval in intervals), unit) for end in (0, 1))
+def interval_edges(
+    intervals: Sequence[Interval | None], unit: DisplayUnit
+) -> tuple[list[float | None], list[float | None]]:
+    low, high = (
+        in_display_unit((interval[end] if interval else None for interval in intervals), unit) for end in (0, 1)
+    )
     return low, high
 
 
-def _k_axis(label: str, values: Iterable[float | None], *, log: bool = False) -> Axis:
+def k_axis(label: str, values: Iterable[float | None], *, log: bool = False) -> Axis:
     """At least ±10% tall, so that a steady k looks steady."""
     k = [value for value in values if value and value > 0] or [1.0]
     low, high = min(k), max(k)
@@ -66,7 +70,7 @@ def _k_axis(label: str, values: Iterable[float | None], *, log: bool = False) ->
     return Axis(label, "linear", (max(0.0, low - room), high + room))
 
 
-def _k_label(celsius: float, unit: DisplayUnit) -> str:
+def k_label(celsius: float, unit: DisplayUnit) -> str:
     return f"k at {celsius:g} °C ({unit})"
 
 
@@ -90,20 +94,22 @@ def k_against_time(result: Result, trace: Trace, unit: DisplayUnit) -> Chart | N
     if not points and not logged:
         return None
     places = {id(point): number for number, point in enumerate(_points(result), 1)}
-    series, in_view = [], _shown((point.k_ref_m_s for point in points), unit)
+    series, in_view = [], in_display_unit((point.k_ref_m_s for point in points), unit)
     if logged and not has_load_steps(result):
-        series.append(ChartSeries("Running value", "line", 0, trace.t_s, line := _shown(trace.k_ref_m_s, unit)))
+        series.append(
+            ChartSeries("Running value", "line", 0, trace.t_s, line := in_display_unit(trace.k_ref_m_s, unit))
+        )
         if values := [k for k in line if k and k > 0]:  # the swings just after a step need not be in view
             in_view += np.percentile(values, [3, 97]).tolist()
     for label, steady in (("Steady", True), ("Not steady, or rejected", False)):
         if marks := [point for point in points if (point.status == "steady") == steady]:
             x = [((p.start_s or 0) + (p.end_s or 0)) / 2 if logged else places[id(p)] for p in marks]
-            low, high = _edges([point.k_ref_ci95_m_s for point in marks], unit)
-            y = _shown((point.k_ref_m_s for point in marks), unit)
+            low, high = interval_edges([point.k_ref_ci95_m_s for point in marks], unit)
+            y = in_display_unit((point.k_ref_m_s for point in marks), unit)
             series.append(ChartSeries(label, "dots" if steady else "rings", 2 if steady else 1, x, y, low, high))
             in_view += low + high if steady else []
     x_axis = Axis("Time", "elapsed") if logged else Axis("Point", "count", (0.5, len(places) + 0.5))
-    y_axis = _k_axis(_k_label(result.reference_temperature_c, unit), in_view)
+    y_axis = k_axis(k_label(result.reference_temperature_c, unit), in_view)
     return Chart("k against time" if logged else "k of each point", x_axis, y_axis, series)
 
 
@@ -115,13 +121,13 @@ def velocity_against_gradient(result: Result, unit: DisplayUnit) -> Chart | None
         placed = [(p.gradient, p.gradient * p.k_ref_m_s, p.in_fit) for p in stage.points if p.gradient and p.k_ref_m_s]
         for used in (True, False):
             if marks := [mark for mark in placed[-_MAX_MARKS:] if mark[2] == used]:
-                x, y = [mark[0] for mark in marks], _shown((mark[1] for mark in marks), unit)
+                x, y = [mark[0] for mark in marks], in_display_unit((mark[1] for mark in marks), unit)
                 series.append(
                     ChartSeries(name if used else "Not in the line", "dots" if used else "rings", index, x, y)
                 )
         if stage.k_ref_m_s and placed:
             x, intercept = [0.0, max(mark[0] for mark in placed)], stage.line.intercept_m_s if stage.line else 0.0
-            y = _shown((intercept + stage.k_ref_m_s * gradient for gradient in x), unit)
+            y = in_display_unit((intercept + stage.k_ref_m_s * gradient for gradient in x), unit)
             series.append(ChartSeries("", "line" if stage.line else "dashed", index, x, y))
     if not series:
         return None
@@ -135,10 +141,10 @@ def stages_against_void_ratio(result: Result, unit: DisplayUnit) -> Chart | None
     placed = [(stage.void_ratio, stage) for stage in result.stages if stage.void_ratio and stage.k_ref_m_s]
     if len(placed) < 2:
         return None
-    y = _shown((stage.k_ref_m_s for _, stage in placed), unit)
-    low, high = _edges([stage.k_ref_ci95_m_s for _, stage in placed], unit)
+    y = in_display_unit((stage.k_ref_m_s for _, stage in placed), unit)
+    low, high = interval_edges([stage.k_ref_ci95_m_s for _, stage in placed], unit)
     marks = ChartSeries("", "dots", 0, [e for e, _ in placed], y, low, high)
-    y_axis = _k_axis(_k_label(result.reference_temperature_c, unit), y + low + high)
+    y_axis = k_axis(k_label(result.reference_temperature_c, unit), y + low + high)
     return Chart("k against void ratio", Axis("Void ratio"), y_axis, [marks])
 
 
@@ -151,9 +157,9 @@ def material_fit(report: MaterialReport, unit: DisplayUnit, *, goetz: bool) -> C
         if fit := next((fit for fit in report.fits if fit.permeant == permeant and fit.models), None):
             name = "kozeny-carman" if goetz else chosen_model(fit)
             curve = fit.models[name].curve
-            x, y = [across(each.void_ratio) for each in curve], _shown((each.k_m_s for each in curve), unit)
+            x, y = [across(each.void_ratio) for each in curve], in_display_unit((each.k_m_s for each in curve), unit)
             for intervals in ([each.pi95_m_s for each in curve], [each.ci95_m_s for each in curve]):
-                series.append(ChartSeries("", "band", colour, x, [], *_edges(intervals, unit)))
+                series.append(ChartSeries("", "band", colour, x, [], *interval_edges(intervals, unit)))
             inside = [None if each.extrapolated else k for each, k in zip(curve, y, strict=True)]
             series += [
                 ChartSeries("", "dashed", colour, x, y),
@@ -163,22 +169,24 @@ def material_fit(report: MaterialReport, unit: DisplayUnit, *, goetz: bool) -> C
         for excluded in (False, True):
             stages = [s for s in report.stages if (s.permeant, s.excluded) == (permeant, excluded)]
             if placed := [(s.void_ratio, s) for s in stages if s.void_ratio and s.k_m_s]:
-                x, y = [across(e) for e, _ in placed], _shown((stage.k_m_s for _, stage in placed), unit)
+                x, y = [across(e) for e, _ in placed], in_display_unit((stage.k_m_s for _, stage in placed), unit)
                 label = f"{permeant.capitalize()}{', excluded' * excluded}"
-                edges = _edges([stage.k_ci95_m_s for _, stage in placed], unit)
+                edges = interval_edges([stage.k_ci95_m_s for _, stage in placed], unit)
                 series.append(ChartSeries(label, "rings" if excluded else "dots", colour, x, y, *edges))
                 in_view += y
     if not series or (goetz and not any(fit.models for fit in report.fits)):
         return None
-    label = _k_label(report.reference_temperature_c, unit)
+    label = k_label(report.reference_temperature_c, unit)
     if goetz:
         top = 1.25 * max(k or 0 for k in in_view)
         return Chart("k against e³/(1+e)", Axis("e³/(1+e)"), Axis(label, range=(0, top)), series)
     ends = [end(x for each in series for x in each.x) for end in (min, max)]
     for limit in report.limits:
-        series.append(ChartSeries("Specification", "line", _GREY, ends, level := _shown([limit.k_m_s] * 2, unit)))
+        series.append(
+            ChartSeries("Specification", "line", GREY, ends, level := in_display_unit([limit.k_m_s] * 2, unit))
+        )
         in_view += level
-    return Chart("k against void ratio", Axis("Void ratio"), _k_axis(label, in_view, log=True), series)
+    return Chart("k against void ratio", Axis("Void ratio"), k_axis(label, in_view, log=True), series)
 
 
 def grading_curve(grading: Grading) -> Chart:

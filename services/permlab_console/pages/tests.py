@@ -78,6 +78,7 @@ async def show_test(request: Request, lab: TheLab, board: TheBoard, id: str, all
     running = test.stopped is None
     tile = next((tile for tile in board.wall().tiles if running and tile.test == id), None)
     live = board.known[test.rig].current(time.monotonic()) if tile else None
+    programme = lab.roster.programmes().get(test.rig)
     values = live.values if live and live.age_s is not None and not live.silent else {}
 
     def render() -> HTMLResponse:
@@ -97,6 +98,7 @@ async def show_test(request: Request, lab: TheLab, board: TheBoard, id: str, all
             result=result,
             elapsed_s=stored.progress.elapsed_s if stored else 0,
             tile=tile,
+            programme=programme if programme and programme.test == id else None,
             progress=live.progress if live and not live.silent else None,
             values={name: values[name] for name in CHANNELS if name in values},
             logged=bool(live and live.age_s is not None),

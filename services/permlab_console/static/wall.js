@@ -2,7 +2,10 @@
 
 const SILENT_MS = 4000;
 // In the order of their need for someone.
-const TALLIED = { fault: "with a fault", silent: "with no data", unknown: "unknown", steady: "steady", settling: "settling", waiting: "waiting", idle: "idle" };
+const TALLIED = {
+  fault: "with a fault", person: "waiting for someone", unknown: "unknown", finished: "finished",
+  programme: "in a programme", time: "under way", nothing: "steady", idle: "idle",
+};
 
 const grid = document.getElementById("tiles");
 const tiles = new Map([...grid.children].map((element) => [element.dataset.rig, element]));
@@ -15,17 +18,35 @@ function say(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+function standing({ state, uncorrected }) {
+  return [state === "steady" ? !uncorrected && "steady" : "provisional", uncorrected && "uncorrected"].filter(Boolean).join("\n");
+}
+
+// A time of day can be planned around, and only the screen knows its time zone.
+function timing({ need, since, due, timing }) {
+  if (since) return `${due ? "was due" : need === "person" ? "waiting since" : "since"} ${moment(since)}`;
+  return due ? `next reading ${moment(due)}` : timing;
+}
+
+function moment(seconds) {
+  const when = new Date(1000 * seconds);
+  if (when.toDateString() === new Date().toDateString()) return clock(when);
+  const thisWeek = Math.abs(when - Date.now()) < 6 * 86_400_000;
+  return `${when.toLocaleDateString([], thisWeek ? { weekday: "short" } : { month: "short", day: "numeric" })} ${clock(when)}`;
+}
+
 function show(element, tile, unit) {
   const part = (name) => element.querySelector(`.${name}`);
   element.dataset.state = tile.state;
+  element.dataset.need = tile.need;
   element.href = tile.test ? `/tests/${encodeURIComponent(tile.test).replace(/^\.\.?$/, "$&%09")}` : `/rigs/${tile.rig}`;
   say(part("state"), tile.headline);
   say(part("test"), tile.test ?? "");
   say(part("material"), tile.material ?? "");
   say(part("k"), tile.k);
-  say(part("unit"), tile.k ? unit : tile.expected && `expect ${tile.expected} ${unit}`);
-  say(part("interval"), tile.interval);
-  say(part("timing"), tile.timing);
+  say(part("unit"), tile.k ? `${unit} ${tile.interval}` : tile.expected && `expect ${tile.expected} ${unit}`);
+  say(part("standing"), tile.k && standing(tile));
+  say(part("timing"), timing(tile));
   say(part("specification"), tile.specification ?? "");
   part("specification").dataset.outcome = tile.specification ?? "";
   say(part("warning"), tile.warning);
@@ -36,8 +57,8 @@ function show(element, tile, unit) {
 }
 
 function tally() {
-  const states = [...tiles.values()].map((element) => element.dataset.state);
-  const counts = Object.entries(TALLIED).map(([state, words]) => [states.filter((each) => each === state).length, words]);
+  const needs = [...tiles.values()].map((element) => element.dataset.need);
+  const counts = Object.entries(TALLIED).map(([need, words]) => [needs.filter((each) => each === need).length, words]);
   return counts.filter(([count]) => count).map((pair) => pair.join(" ")).join(" · ");
 }
 
@@ -54,7 +75,7 @@ function receive(event) {
 function lose() {
   if (lost) return;
   lost = true;
-  const blank = { state: "unknown", headline: "unknown", k: "", expected: "", interval: "", timing: "", warning: "", reason: "", spark: [] };
+  const blank = { state: "unknown", need: "unknown", headline: "unknown", k: "", expected: "", interval: "", timing: "", warning: "", reason: "", spark: [] };
   for (const [rig, element] of tiles) show(element, { ...blank, rig, advice: "no connection" }, "");
   say(document.getElementById("tally"), "");
   say(document.getElementById("problems"), `No connection to the console since ${clock(heard)}; trying again`);

@@ -16,6 +16,7 @@ from permlab.bus import Delivery
 from permlab.messages.base import decode
 from permlab.messages.state import LiveMessage, ResultMessage
 from permlab.messages.topics import rig_of
+from permlab.settings import Settings
 from permlab.sheet.specification import Specification
 from permlab.soils.grain.records import Expected
 from permlab_console import health
@@ -41,19 +42,29 @@ class Wall:
 class Board:
     def __init__(self, lab: Lab) -> None:
         self._lab = lab
-        self.known = {rig.id: Known(rig) for rig in lab.settings.rigs}
+        self.known: dict[str, Known] = {}
         self.on_result: list[Callable[[StoredTest, ResultMessage | None], None]] = []
         self.viewers = 0
-        shown = [__version__, lab.unit, lab.settings.lab.name, *((rig.id, rig.name) for rig in lab.settings.rigs)]
-        self._layout = f"{zlib.crc32(orjson.dumps(shown)):08x}"
         self._tiles: dict[str, Tile] = {}
         self._problems: list[str] = []
         self._touched: set[str] = set()
-        self._reviewed = float("-inf")
         self._cursor: int | None = None
         self._unread: dict[str, None] = {}  # rigs whose result has changed, longest ago first
+        self._adopt(lab.settings)
+        lab.service.on_settings.append(self._adopt)
         lab.service.subscribe(lab.topics.live("+"), self._on_live, qos=0)
         lab.service.jobs.append(self._keep_reading)
+
+    def _adopt(self, settings: Settings) -> None:
+        """Takes the rigs of lab.toml, keeping what is known of those that stay."""
+        self.known = {rig.id: self.known.get(rig.id) or Known(rig) for rig in settings.rigs}
+        for rig in settings.rigs:
+            self.known[rig.id].rig = rig
+        named = ((rig.id, rig.name) for rig in settings.rigs)
+        shown = [__version__, settings.lab.display_unit, settings.lab.name, *named]
+        self._layout = f"{zlib.crc32(orjson.dumps(shown)):08x}"
+        self._reviewed = float("-inf")
+        self._read_all = True
 
     def wall(self) -> Wall:
         """The wall at this moment."""
@@ -62,7 +73,7 @@ class Board:
             self._review(now)
         while self._touched:
             rig = self._touched.pop()
-            if (new := tile(self.known[rig], now, self._lab.unit)) != self._tiles.get(rig):
+            if rig in self.known and (new := tile(self.known[rig], now, self._lab.unit)) != self._tiles.get(rig):
                 self._tiles[rig] = new
         return Wall(time.time(), self._layout, self._lab.unit, self._problems, [self._tiles[r] for r in self.known])
 
@@ -92,9 +103,9 @@ class Board:
     def _review(self, now: float) -> None:
         self._reviewed = now
         reduced = self._lab.reduced_rigs() if self._lab.service.connected else set()
-        down = health.down_by_rig(self._lab)
+        down, programmes = health.down_by_rig(self._lab), self._lab.roster.programmes()
         for rig, known in self.known.items():
-            known.reduced, known.down = rig in reduced, down.get(rig, [])
+            known.reduced, known.down, known.programme = rig in reduced, down.get(rig, []), programmes.get(rig)
         self._problems = health.headlines(self._lab)
         self._touched.update(self.known)
 
@@ -108,21 +119,21 @@ class Board:
             await asyncio.sleep(_ARCHIVE_S)
 
     async def _follow_archive(self) -> None:
-        archive, first = self._lab.archive, self._cursor is None
+        archive, rigs = self._lab.archive, self.known
+        first = self._read_all
         changes = await asyncio.to_thread(archive.changes, archive.cursor() if self._cursor is None else self._cursor)
         if first or changes.tests:
             running = {test.rig: test for test in await asyncio.to_thread(archive.tests, running=True)}
             for rig, known in self.known.items():
                 self._begin(known, running.get(rig))
-        self._cursor = changes.cursor
+        self._cursor, self._read_all = changes.cursor, self.known is not rigs  # lab.toml may have changed meanwhile
         tests, materials = {*changes.tests, *changes.results}, {*changes.materials, *changes.specifications}
         for rig, known in self.known.items():
             if (test := known.test) and (first or test.id in tests or (test.material or test.id) in materials):
                 self._unread[rig] = None
         for rig in list(islice(self._unread, None if first else _RESULTS_A_TURN)):
             del self._unread[rig]
-            known = self.known[rig]
-            if test := known.test:
+            if rig in self.known and (test := (known := self.known[rig]).test):
                 stored, known.expected, known.specification = await asyncio.to_thread(self._read, test)
                 known.spark = sparkline(stored.trace) if stored else ()
                 self._touched.add(rig)

@@ -1,37 +1,26 @@
 """What a rig's tile says, given what is known of the rig."""
 
 import math
+import time
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from permlab.archive import StoredTest
+from permlab.attention import Attention, Need, State, attention
 from permlab.display import DisplayUnit, format_k, format_margin
-from permlab.flags import Code
+from permlab.messages.programme import ProgrammeStatus
 from permlab.messages.state import LiveMessage
 from permlab.results import Trace
 from permlab.settings import Rig
 from permlab.sheet.specification import Outcome, Specification
 from permlab.soils.grain.records import Expected
-from permlab_console.words import count, duration
 
-State = Literal["idle", "waiting", "settling", "steady", "fault", "silent", "unknown"]
 _LIVE_FOR_S = 8.0  # a running test is spoken of at least every 3 s
 _SPARK_POINTS = 48
 _SPARK_FINER = 5  # samples behind each of its points
 _SPARK_DECADES = math.log10(1.3)  # the least height shown, so that a steady k looks flat
-_FAULTS = {
-    "leak": "leak",
-    "clogging": "clogging",
-    "piping": "piping",
-    "no-flow": "no flow",
-    "no-head": "no head",
-    "out-of-range": "off scale",
-    "frozen-sensor": "stuck",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +31,7 @@ class Tile:
     name: str
     state: State
     headline: str  # the state in a word or two, which for a fault is its cause
+    need: Need
     advice: str = ""
     reason: str = ""
     test: str | None = None
@@ -51,7 +41,10 @@ class Tile:
     k: str = ""  # in the lab's display unit
     interval: str = ""
     expected: str = ""
+    uncorrected: bool = False  # no temperature was read
     timing: str = ""
+    since: float | None = None  # when its fault, or its wait for a person, began
+    due: float | None = None  # its next hand reading
     specification: Outcome | None = None
     warning: str = ""
     spark: tuple[int | None, ...] = ()  # k against time, from 0 to 100
@@ -68,6 +61,8 @@ class Known:
     spark: tuple[int | None, ...] = ()
     expected: Expected | None = None
     specification: Specification | None = None
+    programme: ProgrammeStatus | None = None
+    attention: Attention | None = None  # the last, from which a wait keeps its start
     reduced: bool = False  # a reduction service that follows it is alive
     down: list[str] = field(default_factory=list)  # its instruments and channels that give nothing
 
@@ -94,49 +89,42 @@ def sparkline(trace: Trace) -> tuple[int | None, ...]:
 
 
 def tile(known: Known, now: float, unit: DisplayUnit) -> Tile:
+    """`now` is monotonic."""
     rig, test, live = known.rig, known.test, known.current(now)
-    down = f"{', '.join(known.down)} down" if known.down else ""
-    if test is None:
-        return Tile(rig.id, rig.name or rig.id, "idle", "idle", "free for a test", warning=down)
-    saying = partial(Tile, rig.id, rig.name or rig.id, test=test.id, material=test.material, warning=down)
-    expected = format_k(known.expected.k_m_s, unit, 2) if known.expected else ""
-    if live is None:
-        if known.reduced and now - known.heard < _LIVE_FOR_S:
-            return saying("waiting", "waiting", "starting", expected=expected)
-        return saying(
-            "unknown", "unknown", "see the health page", "the reduction service is not reporting on this test"
+    if test and live is None and known.reduced and now - known.heard < _LIVE_FOR_S:
+        said = Attention(Need.TIME, "waiting", "waiting", "starting", test=test.id)
+    else:
+        said = known.attention = attention(
+            test.id if test else None,
+            live,
+            time.time(),
+            specification=known.specification,
+            programme=known.programme,
+            before=known.attention,
         )
-    progress = live.progress
-    if live.silent:
-        timing = f"no readings for {duration(live.age_s or 0)}"
-        return saying("silent", "no data", "check the instruments and gateway", timing, timing=timing, t=live.t)
-    if progress.code == Code.CHANNEL_SILENT:  # other channels go on, but k dates from when this one stopped
-        return saying("silent", "no data", progress.advice, progress.reason, t=live.t)
-    k, interval = progress.k_ref_m_s, progress.k_ref_ci95_m_s
-    far = f"far from the expected {expected}" if known.expected and known.expected.flag else ""
-    return saying(
-        progress.state,
-        _FAULTS.get(progress.code or "", progress.state),
-        progress.advice,
-        progress.reason,
-        t=live.t,
+    k, interval, is_live = said.k_ref_m_s, said.k_ref_ci95_m_s, said.state not in ("idle", "silent", "unknown")
+    expected = format_k(known.expected.k_m_s, unit, 2) if known.expected and is_live else ""
+    far = f"far from the expected {expected}" if expected and known.expected and known.expected.flag else ""
+    return Tile(
+        rig.id,
+        rig.name or rig.id,
+        said.state,
+        said.headline,
+        said.need,
+        said.advice,
+        said.reason,
+        test=said.test,
+        material=test.material if test else None,
+        t=live.t if live else None,
         k_ref_m_s=k,
         k=format_k(k, unit) if k is not None else "",
         interval=format_margin(k, interval) if k and interval else "",
-        expected=expected if progress.state != "fault" else "",
-        timing=_timing(live),
-        specification=known.specification.judge(interval)
-        if known.specification and progress.state == "steady"
-        else None,
-        warning=down or far,
-        spark=known.spark,
+        expected=expected if said.state != "fault" else "",
+        uncorrected=not said.temperature_corrected,
+        timing=said.timing,
+        since=said.since,
+        due=said.due,
+        specification=said.outcome,
+        warning=f"{', '.join(known.down)} down" if known.down else far,
+        spark=known.spark if live and is_live else (),
     )
-
-
-def _timing(live: LiveMessage) -> str:
-    progress = live.progress
-    if progress.state == "settling" and progress.steady_in_s is not None:
-        return f"steady in ~{duration(progress.steady_in_s)}"
-    if progress.steady_points:
-        return count(progress.steady_points, "steady point")
-    return f"running {duration(progress.elapsed_s)}" if progress.elapsed_s else ""
