@@ -76,7 +76,7 @@ def _document(reports: Sequence["MaterialReport"], findings: Sequence["AnsweredF
                 **finding.fit.model_dump(exclude={"models"}),
                 "models": {name: _model_document(name, model) for name, model in finding.fit.models.items()},
                 "points": [
-                    point.model_dump(exclude={"stage", "permeant", "k_ci95_m_s"})
+                    point.model_dump(exclude={"stage", "permeant", "k_ci95_m_s", "imported"})
                     for point in finding.report.stages
                     if point.permeant == finding.fit.permeant
                 ],
