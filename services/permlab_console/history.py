@@ -5,11 +5,12 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from permlab.actions import Action, Exclude, ExcludeStage, NewStage
+from permlab.actions import Action, Exclude, ExcludeStage, MendRow, NewStage
 from permlab.archive import Archive, LoggedAction
+from permlab.channels import CHANNELS
 from permlab.display import format_elapsed
-from permlab.messages.actions import Correct, Note, Specify, Start
-from permlab_console.words import label
+from permlab.messages.actions import Correct, EnterRows, Remark, Specify, Start
+from permlab_console.words import label, reading
 
 
 class LogEntry(BaseModel):
@@ -40,6 +41,10 @@ def _differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
     )
 
 
+def _cell(channel: str, value: float | None) -> str:
+    return "nothing" if value is None else reading(value, channel) if channel in CHANNELS else f"{value:.10g}"
+
+
 def _words(action: Action, sheet: Mapping[str, Any] | None) -> str:
     """`sheet` is the test's before this action, if it is known."""
     match action:
@@ -64,14 +69,23 @@ def _words(action: Action, sheet: Mapping[str, Any] | None) -> str:
         case Specify():
             limits = " and ".join(f"{label(key).lower()} {k}" for key, k in flattened(action.specification or {}))
             return f"specified {limits} for {action.material}"
-        case Note():
+        case MendRow():
+            cells = (
+                f"{label(name).lower()} from {_cell(name, action.was.get(name))} to {_cell(name, value)}"
+                for name, value in action.values.items()
+            )
+            text = f"mended the row entered at {format_elapsed(action.at_s)}, {', '.join(cells)}"
+            return f"{text}: {action.reason}" if action.reason else text
+        case EnterRows():
+            return f"entered by hand: {action.text}" + (f" ({action.reason})" if action.reason else "")
+        case _ if isinstance(action, Remark):
             return action.text
     return "stopped the test"
 
 
 def _entries(logged: list[LoggedAction]) -> Iterator[LogEntry]:
     sheets: dict[str | None, Mapping[str, Any]] = {}
-    for message, refused in logged:
+    for message, refused, _ in logged:
         action = message.action
         about = message.model_dump(include={"at", "operator", "rig", "test"})
         yield LogEntry(**about, kind=action.kind, text=_words(action, sheets.get(message.test)), refused=refused)

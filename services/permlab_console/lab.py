@@ -23,18 +23,22 @@ _RESULT_WAIT_S = 15.0
 
 class Lab:
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.rigs = {rig.id: rig for rig in settings.rigs}
+        self._adopt(settings)
         self.service = Service(settings, "console")
+        self.service.on_settings.append(self._adopt)
         self.topics = self.service.topics
         self.outbox = Outbox(self.service, [self.topics.actions, self.topics.readings("+")])
         self.roster = Roster(self.service)
         self.archive = Archive(settings.archive_path)
-        self.unit = settings.lab.display_unit
         self.correcting = asyncio.Lock()
         self.reporting = asyncio.Lock()
         self.entered_t = 0.0  # the time given to the last hand reading
         self.closing = False
+
+    def _adopt(self, settings: Settings) -> None:
+        self.settings = settings
+        self.rigs = {rig.id: rig for rig in settings.rigs}
+        self.unit = settings.lab.display_unit
 
     def rig(self, name: str) -> Rig:
         if name not in self.rigs:

@@ -43,7 +43,8 @@ def restore_from(settings: Settings, file: Path) -> Path | None:
     target, folder = settings.archive_path, settings.lab.data_dir
     part = folder / "restoring.sqlite"
     with ExitStack() as stack:
-        users = {"recorder", "console", "fitting", "reduction", *(p.stem for p in folder.glob("reduction-*.lock"))}
+        users = {"recorder", "console", "control", "fitting", "reduction"}
+        users |= {lock.stem for lock in folder.glob("reduction-*.lock")}
         for service in sorted(users):
             stack.enter_context(only_copy(settings, service))
         stack.callback(part.unlink, missing_ok=True)

@@ -13,10 +13,12 @@ from permlab.messages.control import Heartbeat
 from permlab.messages.readings import MAX_BYTES, ReceivedBatch, decode_readings
 from permlab.messages.state import MaterialMessage, ResultMessage
 from permlab.messages.topics import DESK, HEARTBEAT, kind_of, rig_of
+from permlab.settings import Settings
 
 MAX_QUEUED_BYTES = 128 * 2**20
 FLOOD_BURST = 20_000  # messages from one rig
 FLOOD_RATE = 1000.0  # messages a second, once the burst is spent
+_FULL_ALLOWANCE = (float(FLOOD_BURST), 0.0)
 _MAX_SET_ASIDE = 200  # queued at once; any more are only counted
 _OVERHEAD_BYTES = 400
 _RECORDS: dict[str, type[ActionMessage | ResultMessage | MaterialMessage]] = {
@@ -55,7 +57,9 @@ class Intake:
         self.mending: set[str] = set()  # topics whose gaps are being resent
         self._bytes = 0
         self._refusals = 0
-        self._allowance = dict.fromkeys((DESK, *(r.id for r in service.settings.rigs)), (FLOOD_BURST * 1.0, 0.0))
+        self._allowance = {DESK: _FULL_ALLOWANCE}
+        self._adopt(service.settings)
+        service.on_settings.append(self._adopt)
         topics = service.topics
         service.subscribe(topics.readings("+"), self._on_readings)
         service.busiest_topic = topics.readings("+")
@@ -63,6 +67,11 @@ class Intake:
             service.subscribe(topic, self._on_entry)
         for topic in (topics.readings("+"), topics.actions, topics.results("+"), topics.materials):
             service.subscribe(topic + HEARTBEAT, self._on_heartbeat)
+
+    def _adopt(self, settings: Settings) -> None:
+        """A rig that has left stays known until a restart, so that its last readings are still taken."""
+        for rig in settings.rigs:
+            self._allowance.setdefault(rig.id, _FULL_ALLOWANCE)
 
     def remove(self, count: int) -> None:
         """Forgets the oldest arrivals, which have been committed."""

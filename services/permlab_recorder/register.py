@@ -5,7 +5,8 @@ import sqlite3
 
 from permlab.archive.records import TEST_COLUMNS, StoredTest
 from permlab.errors import InputError
-from permlab.messages.actions import ActionMessage, Correct, Note, Specify, Start, Stop
+from permlab.messages.actions import ActionMessage, Correct, EnterRows, Remark, Specify, Start, Stop
+from permlab.messages.programme import Steer
 from permlab.messages.readings import Batch
 from permlab.messages.topics import DESK
 from permlab.sheet import parse_sheet
@@ -52,10 +53,10 @@ class RegisterOfTests:
         self._database.executemany(query, [(changed, test) for test in self._revised])
         self._revised.clear()
 
-    def record(self, message: ActionMessage, changed: int) -> None:
-        """Logs an action and applies it, or logs why not."""
+    def record(self, message: ActionMessage, changed: int) -> bool:
+        """Logs an action and applies it, or logs why not. True if it took effect."""
         if self._database.execute("SELECT 1 FROM actions WHERE id = ?", (message.id,)).fetchone():
-            return
+            return False
         try:
             self._apply(message, changed)
             refused = None
@@ -64,6 +65,7 @@ class RegisterOfTests:
         row = (message.id, message.test, message.model_dump_json(), refused)
         self._database.execute("INSERT INTO actions (id, test, message, refused) VALUES (?, ?, ?, ?)", row)
         self._recent.clear()
+        return refused is None
 
     def _apply(self, message: ActionMessage, changed: int) -> None:
         action = message.action
@@ -72,7 +74,10 @@ class RegisterOfTests:
         elif isinstance(action, Specify):
             table = None if action.specification is None else json.dumps(action.specification)
             self._database.execute("REPLACE INTO specifications VALUES (?, ?, ?)", (action.material, changed, table))
-        elif not isinstance(action, Note):
+        elif isinstance(action, Steer):
+            if (test := self.get(message.test)) is None or test.stopped is not None:
+                raise InputError(f"{message.test!r} is not running")
+        elif not isinstance(action, Remark):
             test = self.get(message.test)
             if test is None:
                 raise InputError(f"there is no test {message.test!r}")
@@ -84,7 +89,8 @@ class RegisterOfTests:
                 )
             elif isinstance(action, Correct):
                 self._correct(test, action)
-            self.revise(test.id)
+            if not isinstance(action, EnterRows):
+                self.revise(test.id)
 
     def _start(self, message: ActionMessage, action: Start) -> None:
         about, rig = parse_sheet(action.sheet).test, message.rig

@@ -9,18 +9,19 @@ from typing import NamedTuple
 
 from permlab.archive.schema import open_archive
 from permlab.bus.inbox import MAX_LEAP
-from permlab.messages.actions import ActionMessage
+from permlab.messages.actions import ActionMessage, EnterRows
 from permlab.messages.base import Numbered
 from permlab.messages.control import Heartbeat
-from permlab.messages.readings import Batch, ReceivedBatch
+from permlab.messages.readings import Batch, ReceivedBatch, hand_batch
 from permlab.messages.state import ResultMessage
-from permlab.messages.topics import rig_of
+from permlab.messages.topics import Topics, rig_of
 from permlab.storage import transaction
 from permlab_recorder.intake import Arrival, QueuedMessage, Refusal
 from permlab_recorder.register import RegisterOfTests
 from permlab_recorder.streams import Stream, Streams
 
 _KEEP_SET_ASIDE = 1000
+_BY_HAND = ""  # the stream of a rig's hand rows; no publisher can use this name
 
 
 class Commit(NamedTuple):
@@ -128,7 +129,8 @@ class Store:
         message = entry.message
         if isinstance(message, ActionMessage):
             self.streams.save(self._changed)  # a stop notes how far each stream has come
-            self._register.record(message, self._changed)
+            if self._register.record(message, self._changed) and isinstance(message.action, EnterRows):
+                self._store_rows(arrival, message, message.action)
         elif isinstance(message, ResultMessage):
             query = """REPLACE INTO results SELECT id, ?2, ?3, ?4 FROM tests WHERE id = ?1 AND rig = ?5 AND NOT pruned
                 AND ?2 BETWEEN coalesce((SELECT revision FROM results WHERE test = ?1), 0) AND revision"""
@@ -138,6 +140,13 @@ class Store:
             report = None if message.report is None else json.dumps(message.report)
             query = "REPLACE INTO materials VALUES (?, ?, ?, ?)"
             self.database.execute(query, (message.material, arrival.at, self._changed, report))
+
+    def _store_rows(self, arrival: Arrival, message: ActionMessage, rows: EnterRows) -> None:
+        test = self._register.get(message.test)
+        assert test
+        stream = self.streams.get(Topics(arrival.topic.split("/")[1]).readings(test.rig), _BY_HAND)
+        self.streams.touched.add(stream)
+        self._store_batch(stream, hand_batch(stream.inbox.end, rows.t, rows.values, test.id), arrival.at)
 
     def _store_batch(self, stream: Stream, batch: Batch, at: float) -> None:
         rig = rig_of(stream.topic)

@@ -6,7 +6,7 @@ from statistics import median_low
 
 import numpy as np
 
-from permlab.channels import CHANNELS
+from permlab.channels import CHANNELS, READ_AT
 from permlab.readings import Readings
 
 _STALE_AFTER_S = 15.0
@@ -23,6 +23,8 @@ class Freshness:
 
     def note(self, readings: Readings) -> None:
         times = readings.t[-6:].tolist()
+        if readings.table and (read_at := readings.values.get(READ_AT)) is not None:
+            times = np.where(np.isnan(read_at), readings.t, read_at)[-6:].tolist()
         if not readings.table:
             self._logged = True
             earlier = [self.t] if self.t is not None and len(times) == len(readings) else []

@@ -38,6 +38,8 @@ async def run(settings: Settings, rigs: Sequence[str] | None = None, relay: Rela
     with closing(Archive(settings.archive_path)) as archive:
         reduction = Reduction(service, archive, set(known) - set(rigs or known), known)
         reduction.listen(relay)
+        if not rigs:  # it takes every rig, those that lab.toml gains too
+            service.on_settings.append(lambda new: service.details.update(rigs=[rig.id for rig in new.rigs]))
         await service.serve(reduction.follow)
 
 

@@ -28,7 +28,7 @@ class ConsoleClient:
         deadline = time.monotonic() + patience_s
         while True:
             try:
-                await self._request("GET", "/healthz")
+                await self.request("GET", "/healthz")
                 return
             except InputError:
                 if time.monotonic() > deadline:
@@ -38,24 +38,24 @@ class ConsoleClient:
     async def start(self, rig: str, sheet: dict[str, Any], started: float, *, recorded: bool = False) -> None:
         sheet = {**sheet, "test": {**sheet["test"], "started": started}}
         body = {"rig": rig, "sheet": sheet, "recorded": recorded, "operator": self._operator}
-        await self._request("POST", "/api/tests", json=body)
+        await self.request("POST", "/api/tests", json=body)
 
     async def stop(self, test: str) -> None:
-        await self._request("POST", f"{_path(test)}/stop", json={"operator": self._operator})
+        await self.request("POST", f"{_path(test)}/stop", json={"operator": self._operator})
 
     async def running(self, rig: str) -> list[str]:
-        return [test["id"] for test in await self._request("GET", "/api/tests", params={"rig": rig, "running": True})]
+        return [test["id"] for test in await self.request("GET", "/api/tests", params={"rig": rig, "running": True})]
 
     async def status(self, test: str) -> Any:
-        return await self._request("GET", f"{_path(test)}/status")
+        return await self.request("GET", f"{_path(test)}/status")
 
     async def result(self, test: str) -> Any:
         """Waits until the result allows for every action."""
         while not (await self.status(test))["current"]:
             await asyncio.sleep(0.1)
-        return await self._request("GET", _path(test))
+        return await self.request("GET", _path(test))
 
-    async def _request(self, method: str, path: str, **options: Any) -> Any:
+    async def request(self, method: str, path: str, **options: Any) -> Any:
         try:
             reply = await self._http.request(method, path, **options)
             body = reply.json()

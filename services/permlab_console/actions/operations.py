@@ -10,7 +10,7 @@ from permlab.actions import Action, NewStage
 from permlab.archive import StoredTest
 from permlab.errors import InputError
 from permlab.files.document import plain_document
-from permlab.messages.actions import ActionMessage, Correct, Start
+from permlab.messages.actions import ActionMessage, Correct, EnterRows, Start
 from permlab.settings import Rig
 from permlab.sheet import Sheet, parse_sheet
 from permlab_console.lab import Lab
@@ -25,6 +25,17 @@ async def amend(lab: Lab, test: StoredTest, action: Action, operator: str) -> No
     """Records an action on a test, and waits for its result to follow."""
     await lab.act(signed(action, operator, test.rig, test.id))
     await lab.reduced(test.id)
+
+
+async def enter_rows(lab: Lab, test: StoredTest, rows: EnterRows, operator: str) -> None:
+    """Returns once the rows are in the archive, and mostly once they are in the result."""
+
+    def counted(id: str) -> bool:
+        stored = lab.archive.result(id)
+        return stored is not None and (stored.last_t or 0) > rows.t[-1] - 1e-5 and lab.archive.is_current(id)
+
+    await lab.act(signed(rows, operator, test.rig, test.id))
+    await lab.reduced(test.id, counted)
 
 
 async def checked(document: dict[str, Any]) -> Sheet:

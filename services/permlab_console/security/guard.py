@@ -12,7 +12,7 @@ from permlab_console.problems import TooMany
 from permlab_console.security.access import Access, is_local
 
 MAX_BODY_BYTES = 2**20
-_UPLOADS = "/api/uploads"
+_UPLOADS = ("/api/uploads", "/api/imports")  # and the routes beneath them
 _OPEN = {"/healthz", "/login", "/api/session"}
 _WALL = {"/wall", "/api/wall", "/api/wall/events"}
 _POLICY = b"default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'"
@@ -32,9 +32,9 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         keep_quoted(scope)
         path = scope["path"]
-        limit, received = self._max_upload_bytes if path == _UPLOADS else MAX_BODY_BYTES, 0
+        limit, received = self._max_upload_bytes if path.startswith(_UPLOADS) else MAX_BODY_BYTES, 0
         too_large = f"the request is over the limit of {limit // 2**20} MB"
-        too_large += "; raise console.max_upload_mb, or use permlab replay" if path == _UPLOADS else ""
+        too_large += "; raise console.max_upload_mb, or use permlab replay" if path.startswith(_UPLOADS) else ""
 
         async def bounded_receive() -> Message:
             nonlocal received

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from permlab.messages.actions import ActionMessage, SourceFile, Start
 from permlab.messages.readings import Batch
 from permlab.messages.state import ResultMessage
 from permlab.messages.topics import DESK
-from permlab.readings import Readings
+from permlab.readings import Readings, concatenate
 
 _BATCH_COLUMNS = "seq, t_min, t_max, channels, data, test, is_table"
 _PAGE = 4000
@@ -94,13 +94,22 @@ class Archive:
 
     def actions(self, test: str | None = None, *, last: int = -1) -> list[LoggedAction]:
         """One test's actions, or the whole lab's, oldest first."""
-        where, arguments = ("WHERE test = ?", [test]) if test is not None else ("", [])
-        rows = self.rows(f"SELECT message, refused FROM actions {where} ORDER BY number DESC LIMIT ?", *arguments, last)
-        return [LoggedAction(ActionMessage.model_validate_json(text), refused) for text, refused in reversed(rows)]
+        where, arguments = ("test = ?", [test]) if test is not None else ("1", [])
+        return self._actions(f"{where} ORDER BY number DESC LIMIT ?", *arguments, last)[::-1]
 
     def action(self, action_id: str) -> LoggedAction | None:
-        rows = self.rows("SELECT message, refused FROM actions WHERE id = ?", action_id)
-        return LoggedAction(ActionMessage.model_validate_json(rows[0][0]), rows[0][1]) if rows else None
+        return next(iter(self._actions("id = ?", action_id)), None)
+
+    def actions_of_kind(self, kinds: Sequence[str], test: str | None = None, *, after: int = 0) -> list[LoggedAction]:
+        """Those that took effect, oldest first. Follow them by giving the last one's `number` as `after`."""
+        where, arguments = ("AND test = ?", [test]) if test is not None else ("", [])
+        kind = f"json_extract(message, '$.action.kind') IN ({', '.join('?' * len(kinds))})"
+        query = f"{kind} AND number > ? AND refused IS NULL {where} ORDER BY number"
+        return self._actions(query, *kinds, after, *arguments)
+
+    def _actions(self, where: str, *arguments: object) -> list[LoggedAction]:
+        rows = self.rows(f"SELECT message, refused, number FROM actions WHERE {where}", *arguments)
+        return [LoggedAction(ActionMessage.model_validate_json(text), *rest) for text, *rest in rows]
 
     def reducer_actions(self, test: str) -> list[ReducerAction]:
         applied = (logged.message.action for logged in self.actions(test) if not logged.refused)
@@ -161,6 +170,11 @@ class Archive:
     def readings(self, test: StoredTest) -> Iterator[Readings]:
         """A test's rows in the order that the reducer takes them, a page at a time, in Unix seconds."""
         return filter(len, StoredReadings(test, self.streams(test.rig), self.batches).pages())
+
+    def hand_rows(self, test: StoredTest) -> Readings | None:
+        """The rows read by hand, as they were entered: `reducer_actions` has the mends."""
+        tables = [page for page in self.readings(test) if page.table]
+        return concatenate(tables) if tables else None
 
     def source_file(self, test: StoredTest) -> SourceFile | None:
         """The data file of an uploaded test."""

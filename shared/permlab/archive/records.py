@@ -26,6 +26,7 @@ class StoredTest:
     pruned: bool  # its raw readings have been removed, so it can no longer be corrected
     sha256: str | None
     revision: int
+    voided: str | None = None  # the reason
 
     @property
     def opens(self) -> float:
@@ -59,6 +60,7 @@ class StoredStream(NamedTuple):
 class LoggedAction(NamedTuple):
     message: ActionMessage
     refused: str | None  # why the recorder would not apply it
+    number: int = 0  # its place in the lab's log
 
 
 class SetAside(NamedTuple):

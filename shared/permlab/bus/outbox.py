@@ -48,12 +48,19 @@ class Outbox:
         self._wake = asyncio.Event()
         self._progress = asyncio.Event()
         # A journal may still hold messages for a rig that has since left lab.toml.
-        for topic in {*topics, *(t for t in self._streams if self.waiting(t))}:
-            service.subscribe(topic + RESEND, self._on_resend, qos=0)
-            service.subscribe(topic + STORED, self._on_stored, qos=0)
+        self._followed: set[str] = set()
+        for topic in (*topics, *(t for t in self._streams if self.waiting(t))):
+            self.follow(topic)
         service.on_connect.append(self._beat)
         service.jobs += [self._keep_committing, self._keep_beating]
         service.before_stop.append(self._close)
+
+    def follow(self, topic: str) -> None:
+        """Adds a topic that messages may be sent on."""
+        if topic not in self._followed:
+            self._followed.add(topic)
+            self._service.subscribe(topic + RESEND, self._on_resend, qos=0)
+            self._service.subscribe(topic + STORED, self._on_stored, qos=0)
 
     def send(self, topic: str, message: BaseModel | Mapping[str, Any]) -> None:
         """Numbers a message, to be journalled within milliseconds and then published."""

@@ -3,10 +3,11 @@
 from typing import Annotated, Any, Literal
 from uuid import uuid4
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from permlab.actions import Action, ReducerAction
 from permlab.messages.base import Message
+from permlab.messages.programme import ProgrammeEntry, Steer
 
 
 class SourceFile(Action):
@@ -46,10 +47,30 @@ class Specify(Action):
 
 
 class Note(Action):
-    """Kept in the log and changes no result: a sensor zeroed, hand readings entered, a file uploaded."""
+    """Kept in the log and changes no result: a remark, a sensor zeroed, a file uploaded."""
 
     kind: Literal["note"] = "note"
     text: str
+
+
+class EnterRows(Action):
+    """Rows read by hand, in SI. The recorder stores them with the action; on a stopped test they are a correction."""
+
+    kind: Literal["enter-rows"] = "enter-rows"
+    t: list[float] = Field(min_length=1)  # Unix seconds of entry, rising
+    values: dict[str, list[float | None]]
+    text: str  # the rows as they were typed
+    reason: str = ""
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> "EnterRows":
+        if not self.values or any(len(column) != len(self.t) for column in self.values.values()):
+            raise ValueError("every channel needs a value, or null, for each row")
+        return self
+
+
+Remark = Note | Steer | ProgrammeEntry  # logged in the words of its `text`, and changes nothing else in the archive
+AnyAction = Start | Stop | Correct | EnterRows | ReducerAction | Specify | Remark
 
 
 class ActionMessage(Message):
@@ -58,7 +79,7 @@ class ActionMessage(Message):
     operator: str
     rig: str | None = None
     test: str | None = None
-    action: Annotated[Start | Stop | Correct | ReducerAction | Specify | Note, Field(discriminator="kind")]
+    action: Annotated[AnyAction, Field(discriminator="kind")]
 
 
 class ZeroCommand(Message):

@@ -3,7 +3,7 @@
 import math
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Any
@@ -89,6 +89,10 @@ def decode_readings(payload: bytes, now: float) -> ReceivedBatch:
     data, not_finite = _pack([t, *values.values()])
     batch = Batch(message.seq, t_min, t_max, channels, data, message.test, message.table)
     return ReceivedBatch(message.stream, message.journal, batch, not_finite)
+
+
+def hand_batch(seq: int, t: list[float], values: Mapping[str, list[float | None]], test: str) -> Batch:
+    return Batch(seq, min(t), max(t), _channel_list(tuple(values)), _pack([t, *values.values()])[0], test, table=True)
 
 
 def _pack(columns: list[Any]) -> tuple[bytes, bool]:

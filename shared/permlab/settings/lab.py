@@ -3,7 +3,7 @@
 import codecs
 from collections import Counter
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -20,6 +20,10 @@ from permlab.settings.values import Identifier
 class LabTable(Table):
     id: Identifier
     name: str | None = None
+    address: Annotated[str, Field(max_length=500)] | None = None
+    accreditation: Annotated[str, Field(max_length=500)] | None = None
+    logo: Path | None = None  # from lab.toml's folder; read only where reports are made
+    paper: Literal["A4", "Letter"] = "A4"
     data_dir: Path = Path("data")
     display_unit: Literal["m/s", "cm/s", "ft/day"] = "m/s"
     keep_readings: Duration | None = None  # raw readings are kept for ever unless this is set
