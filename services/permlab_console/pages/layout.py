@@ -65,6 +65,8 @@ def page(request: Request, template: str, *, status: int = 200, **values: Any) -
         .get_template(template)
         .render(
             lab_name=lab.settings.lab.name or lab.settings.lab.id,
+            lab=lab,
+            person=access.person_named(request) if hasattr(access, "person_named") else None,
             path=request.scope["path"],
             problems=health.headlines(lab),
             has_token=access.has_token,
