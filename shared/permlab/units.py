@@ -76,13 +76,13 @@ _SPELLED = {
     "lbf": "lbf",
     "Pa": "pa pascal",
     "hPa": "hpa",
-    "kPa": "kpa kpag kilopascal",
+    "kPa": "kpa kilopascal",
     "MPa": "mpa",
-    "bar": "bar barg",
+    "bar": "bar",
     "mbar": "mbar mb millibar",
     "atm": "atm",
     "torr": "torr",
-    "psi": "psi psig psid psia",
+    "psi": "psi psid",
     "lbf/foot**2": "psf",
     "kip/foot**2": "ksf",
     "short_ton_force/foot**2": "tsf",
@@ -97,6 +97,13 @@ _COLUMN = re.compile(r"(.+?)(?:of)?(h2o|h20|water|wc|wg|ws|aq|hg|mercury)")
 _FACTOR = re.compile(r"(sq|square|cu|cubic)?(\D+?)(?:\^|\*\*)?(-?[123])?")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _MAX_UNIT = 40
+_CLOCK = re.compile(r"\s*(\d{1,5}):([0-5]\d)(?::([0-5]\d))?(\.\d+)?\s*(.*)", re.DOTALL)
+# A pressure's datum, after or before its unit: "psia", "kPa (abs)", "bar g", "absolute kPa".
+_DATUM = re.compile(
+    r"(?P<before>abs(?:olute)?)[ ._]+(?P<after>.+)"
+    r"|(?P<unit>.+?)[ ,._-]*[(\[]?(?P<mark>a|abs\.?|absolute|g|gau?ge)[)\]]?",
+    re.IGNORECASE,
+)
 
 
 class Conversion(NamedTuple):
@@ -106,22 +113,49 @@ class Conversion(NamedTuple):
     offset: float = 0.0
 
 
+class PressureUnit(NamedTuple):
+    plain: str  # without the mark of its datum
+    datum: Literal["absolute", "gauge"] | None
+
+
+def pressure_unit(unit: str) -> PressureUnit:
+    """Takes "psia" or "kPa (g)" apart. Any other unit is plain already."""
+    match = _DATUM.fullmatch(unit[: _MAX_UNIT + 1].strip())
+    if not match or _expression(unit) or not _plain_conversion(plain := match["unit"] or match["after"], "pressure"):
+        return PressureUnit(unit, None)
+    return PressureUnit(plain, "absolute" if (match["mark"] or match["before"])[0] in "aA" else "gauge")
+
+
+def mercury_length(unit: str) -> Conversion | None:
+    """For a unit such as "cmHg", how to get the height of the mercury in metres."""
+    match = re.fullmatch(r"\((\w+)\*mercury_column\)", _expression(pressure_unit(unit).plain) or "")
+    return conversion(match[1], "length") if match else None
+
+
 def example_unit(kind: Kind) -> str:
     """A unit to show in an error message."""
     return _KINDS[kind][1]
 
 
 def conversion(unit: str, kind: Kind) -> Conversion:
-    """How to turn values in `unit` into SI. A head may be given as a length or as a pressure."""
+    """How to turn values in `unit` into SI. A head may be given as a length or as a pressure.
+
+    An absolute pressure is refused, since it takes a barometer to read it: see `permlab.channel_units`.
+    """
     found = _conversion(unit[: _MAX_UNIT + 1], kind)
     if found is None:
         raise InputError(f"{unit[:60]!r} is not a unit of {kind}; use one such as {example_unit(kind)!r}")
+    if (written := pressure_unit(unit)).datum == "absolute":
+        raise InputError(
+            f"{unit!r} is an absolute pressure, and a gauge one is needed here; take the barometric pressure off, "
+            f"and give it in {written.plain!r}"
+        )
     return found
 
 
 def is_unit(unit: str, kind: Kind | None = None) -> bool:
     """Whether `unit` is a unit of this kind, or of any."""
-    return bool(_conversion(unit[: _MAX_UNIT + 1], kind) if kind else _expression(unit))
+    return bool(_conversion(unit[: _MAX_UNIT + 1], kind) if kind else _expression(pressure_unit(unit).plain))
 
 
 def split_quantity(text: object, example: str) -> tuple[float, str]:
@@ -137,12 +171,26 @@ def split_quantity(text: object, example: str) -> tuple[float, str]:
 
 
 def quantity(text: object, kind: Kind) -> float:
-    """The SI value of a number with its unit."""
+    """The SI value of a number with its unit. A time may also be written "1:30" (minutes) or "1:30:00" (hours)."""
+    if kind == "time" and isinstance(text, str) and ":" in text:
+        return _clock_seconds(text)
     number, unit = split_quantity(text, example_unit(kind))
     scale, offset = conversion(unit, kind)
     if not math.isfinite(number * scale):
         raise InputError(f"{text!r} is too large; check the number")
     return number * scale + offset
+
+
+def _clock_seconds(text: str) -> float:
+    """A form adds its unit to whatever is typed, and only hours change the meaning of "1:30"."""
+    match = _CLOCK.fullmatch(text.strip())
+    unit = _conversion(match[5][: _MAX_UNIT + 1], "time") if match and match[5] else Conversion(1.0)
+    if match is None or unit is None or unit.scale not in (1, 60, 3600):
+        raise InputError(f'{text!r:.60} is not a length of time; write "90 s", "1:30" (m:ss) or "0:01:30" (h:mm:ss)')
+    first, second, fraction = int(match[1]), int(match[2]), float(match[4] or 0)
+    if match[3]:
+        return 3600 * first + 60 * second + int(match[3]) + fraction
+    return (60 * first + second + fraction) * (60 if unit.scale == 3600 else 1)
 
 
 @cache
@@ -157,11 +205,18 @@ def _registry() -> Any:
 
 @lru_cache(maxsize=512)
 def _conversion(unit: str, kind: Kind) -> Conversion | None:
+    return _plain_conversion(pressure_unit(unit).plain if kind in ("pressure", "head") else unit, kind)
+
+
+@lru_cache(maxsize=512)
+def _plain_conversion(unit: str, kind: Kind) -> Conversion | None:
     expression = _expression(unit)
     if expression is None:
         return None
+    if kind == "density" and expression == "(mg)/(m)**3":  # "Mg/m3" in one letter case: no soil is lighter than air
+        expression = "tonne/m**3"
     found = _convert(expression, _KINDS[kind][0])
-    if found is None and kind == "head" and (pressure := _conversion(unit, "pressure")):
+    if found is None and kind == "head" and (pressure := _plain_conversion(unit, "pressure")):
         return Conversion(float(f"{pressure.scale / PA_PER_M_WATER:.13g}"))
     if found is None and kind == "pressure" and re.match(r"\((kg|lb)\)/.*\*\*2$", expression):
         return _convert(f"g_0*{expression}", "Pa")  # kg/cm² and lb/in² mean the weight

@@ -42,6 +42,14 @@ class RowBlock:
         kept = [index for index, row in enumerate(self.cells) if keep(row)]
         return RowBlock([self.rows[index] for index in kept], [self.cells[index] for index in kept])
 
+    def without_remarks(self) -> "RowBlock":
+        """Leaves out rows that are only words in the first cell, such as "pump off" or "End of data"."""
+
+        def is_reading(row: Row) -> bool:
+            return not row[0][:1].isalpha() or len(row) == 1 or bool("".join(row[1:]).strip())
+
+        return self if self.begins_with_digits() else self.where(is_reading)
+
 
 class Grid:
     """The table in a file, under whatever titles and metadata come first.

@@ -10,6 +10,11 @@ from permlab.units import Kind, is_unit
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\})\s*:?", re.DOTALL)
 _MAX_HEADER = 200
+_IN_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+_WORD_START = re.compile(r"^|(?<=[ _,;:/-])|(?<=[a-z]{2})(?=[A-Z])")
+_PROCESSING = re.compile(r"[ _](avg|mean|smp|tot)$", re.IGNORECASE)
+# At the end of a name these are far likelier to be words or labels than inches, tonnes, days and degrees.
+_NOT_UNITS = frozenset({"in", "t", "of", "y", "second"})
 
 
 def tidy(text: str) -> str:
@@ -60,6 +65,17 @@ class Heading:
         for unit in (match[1].replace("_", " "), match[1].replace("_", "/")):
             if is_unit(unit, kind):
                 return replace(self, key=key, unit=unit)
+        return None
+
+    def unit_within(self, kind: Kind) -> str | None:
+        """A unit anywhere that makers put one: "dP_kPa", "Q_mL_min", "TempC", "P (kPa) ch1", "Temp, °C (S/N 12)"."""
+        text = tidy(self.text)
+        name = _PROCESSING.sub("", _IN_BRACKETS.sub("", text).strip(" :"))
+        endings = [name[start.start() :].strip() for start in _WORD_START.finditer(name)]
+        for written in (*_IN_BRACKETS.findall(text), *(end for end in endings if end.lower() not in _NOT_UNITS)):
+            for unit in (written.replace("_", " "), written.replace("_", "/")):
+                if is_unit(unit, kind):
+                    return unit
         return None
 
 

@@ -1,7 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from permlab.files.grid import Grid
 from permlab.files.headings import Heading, tidy
 from permlab.readings import Floats
 from permlab.sheet.columns import FileOptions
-from permlab.units import Conversion, Kind, conversion, example_unit, is_unit
+from permlab.units import Conversion, Kind, conversion, example_unit, is_unit, pressure_unit
+
+Convert = Callable[[str], Conversion]  # takes the place of `conversion`, where a unit's meaning depends on the sheet
 
 _MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "inf", "-inf"}
     | {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+    | {"reset", "refill", "refilled"}
 )
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)(?P<power>[eE][-+]?\d+)? ?(?P<unit>.*)"
@@ -51,9 +54,15 @@ def stated_unit(grid: Grid, heading: Heading, kind: Kind | None) -> str | None:
     """The unit in a column's header, or in the row under it."""
     units = [unit for unit in (heading.unit, heading.unit_below) if unit]
     fitting = [unit for unit in units if kind and is_unit(unit, kind)]
-    if kind and len({conversion(unit, kind) for unit in fitting}) > 1:
+    if kind and len({conversion(pressure_unit(unit).plain, kind) for unit in fitting}) > 1:
         raise grid.header_error(heading, f"the row below gives its unit as {heading.unit_below!r}; keep the right one")
     return next(iter(fitting or units), None)
+
+
+def unit_of(grid: Grid, heading: Heading, kind: Kind) -> str | None:
+    """The stated unit, or failing one of this kind, one that is part of the column's name."""
+    stated = stated_unit(grid, heading, kind)
+    return stated if stated and is_unit(stated) else heading.unit_within(kind) or stated
 
 
 class NumberReader:
@@ -72,14 +81,19 @@ class NumberReader:
         if not marks and re.search(r"(?m)^ *-?[1-9]\d\d *$", text):
             self._plain.add(heading.place)
 
-    def conversion(self, heading: Heading, kind: Kind, unit: str | None, channel: str) -> Conversion | None:
+    def conversion(
+        self, heading: Heading, kind: Kind, unit: str | None, channel: str, convert: Convert | None = None
+    ) -> Conversion | None:
         """How a column's numbers become SI; None if each cell has its own unit. `unit` overrides the file's."""
         grid = self._grid
         unit = unit or stated_unit(grid, heading, kind)
         if unit is None and (unit_in_cell(first := grid.first_cell(heading)) or not first):
             return None
         if unit is not None and is_unit(unit, kind):
-            return conversion(unit, kind)
+            try:
+                return convert(unit) if convert else conversion(unit, kind)
+            except InputError as error:
+                raise grid.header_error(heading, str(error)) from None
         example = example_unit(kind)
         cure = grid.cure(
             f'write the header with its unit, such as "{channel} [{example}]"',
@@ -90,7 +104,13 @@ class NumberReader:
         )
 
     def read(
-        self, heading: Heading, cells: list[str], rows: Sequence[int], kind: Kind | None, to_si: Conversion | None
+        self,
+        heading: Heading,
+        cells: list[str],
+        rows: Sequence[int],
+        kind: Kind | None,
+        to_si: Conversion | None,
+        convert: Convert | None = None,
     ) -> Floats:
         """The cells' values, NaN where there is none. Without a `kind` they are as written."""
         values = self._read_plain(heading, cells) if to_si else None
@@ -102,7 +122,7 @@ class NumberReader:
             for index, cell in enumerate(cells):
                 try:
                     if cell not in known:
-                        known[cell] = self._read_cell(heading, cell, kind, to_si)
+                        known[cell] = self._read_cell(heading, cell, kind, to_si, convert)
                 except InputError as error:
                     raise self._grid.error(rows[index], heading, str(error)) from None
                 values[index] = known[cell]
@@ -125,7 +145,9 @@ class NumberReader:
         except ValueError:
             return None
 
-    def _read_cell(self, heading: Heading, cell: str, kind: Kind | None, to_si: Conversion | None) -> float:
+    def _read_cell(
+        self, heading: Heading, cell: str, kind: Kind | None, to_si: Conversion | None, convert: Convert | None
+    ) -> float:
         if is_missing(cell, self._options):
             return np.nan
         text = _TIMES_TEN.sub(r"e\1", tidy(cell).replace("−", "-").replace("–", "-").lstrip("'"))
@@ -139,7 +161,7 @@ class NumberReader:
             cure = self._grid.cure("correct it or leave the cell empty", f'[file] missing = ["{tidy(cell)[:20]}"]')
             raise InputError(f"{tidy(cell)[:40]!r} is not a number; {cure}")
         if match["unit"] and kind:
-            to_si = conversion(match["unit"], kind)
+            to_si = convert(match["unit"]) if convert else conversion(match["unit"], kind)
         elif to_si is None and not match["unit"]:
             raise InputError(f"{text!r} has no unit; put the unit in the header, in brackets")
         scale, offset = to_si or Conversion(1.0)

@@ -1,6 +1,7 @@
 """Streams a log or a table of hand readings out of a grid, in SI."""
 
 import pickle
+import re
 import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
@@ -12,19 +13,20 @@ import numpy as np
 from permlab.channels import CHANNELS, TABLE_ONLY
 from permlab.errors import InputError
 from permlab.files.grid import Grid, RowBlock
-from permlab.files.headings import Heading, listing, tidy
-from permlab.files.mapping import map_channels, named_heading, unread, unread_time
+from permlab.files.headings import Heading, listing
+from permlab.files.mapping import map_channels, sheet_headings, unread, unread_time
 from permlab.files.numbers import NumberReader
-from permlab.files.stamps import is_stamp
-from permlab.files.times import ClockColumn, Elapsed
+from permlab.files.time_column import is_time_since_loading, time_as_duration, time_reader
+from permlab.files.times import Elapsed
+from permlab.files.values import ChannelValues
 from permlab.readings import Floats, Readings
 from permlab.sheet import Sheet
 
 MAX_HAND_READINGS = 10_000
 _MANY_HAND_READINGS = 1000  # more, with nothing else to show that they are a table, are a log that lacks its time
 _MAX_TIME_S = 1e10
-_LOGGER_BLANKS = (-6999.0, -7999.0, -9999.0, -99999.0)
-_OVER_RANGE = 1e30  # meters write 9.9e37
+_BURETTES = frozenset({"inflow_level", "outflow_level", "inflow_volume"})
+_RESET = re.compile(r"\bre-?(set|fill|zero)|\btopped", re.IGNORECASE)
 
 Select = Callable[[RowBlock], RowBlock]
 
@@ -44,7 +46,9 @@ class ChannelColumns:
             )
         self._time, self._date = found.get("time"), found.get("date")
         self._surely_table = sheet.file.kind == "table" or not TABLE_ONLY.isdisjoint(self.headings)
-        self.unread = unread(grid, found)
+        self._most_rows: int | None = MAX_HAND_READINGS
+        named = {heading.place for heading in sheet_headings(grid, sheet.columns)}
+        self.unread = [heading for heading in unread(grid, found) if heading.place not in named]
         like_time = unread_time(grid, found)
         self.table = self._is_table(like_time)
         untimed = "head_end" in self.headings and "duration" not in {*self.headings, *sheet.conditions}
@@ -54,11 +58,11 @@ class ChannelColumns:
                 f'no column is named "duration"; if {heading.label} is how long each fall took, add to the sheet '
                 f'[columns] duration = "{heading.text}"',
             )
-        self._minus = {
-            channel: named_heading(grid, column.minus, f"columns.{channel}.minus")
-            for channel, column in sheet.columns.items()
-            if column.minus
-        }
+        if not self.table and self._time and is_time_since_loading(grid, sheet, self._time, self.headings):
+            self.headings["duration"], self.table, self._most_rows = self._time, True, None
+            sheet = time_as_duration(sheet)
+        self._values = ChannelValues(grid, sheet, self.headings)
+        self._burettes = not _BURETTES.isdisjoint(self.headings)
         self.started: datetime | None = None
         self._has_seconds = True
 
@@ -103,16 +107,14 @@ class ChannelColumns:
 
     def _read(self, blocks: Iterable[RowBlock]) -> Iterator[Readings]:
         numbers = NumberReader(self._grid, self._sheet.file)
-        time = self._time_reader(numbers, self._time) if self._time and not self.table else None
-        numeric = [*self.headings.values(), *self._minus.values()]
-        if self._time and isinstance(time, Elapsed):
-            numeric.append(self._time)
+        time = None
+        if self._time and not self.table:
+            time = time_reader(self._grid, self._sheet, numbers, self._time, self._date)
         count = 0
-        for block in map(self._without_remarks, blocks):
-            cells = {heading.place: block.column(heading) for heading in numeric}
-            for heading in numeric:
-                numbers.learn(heading, cells[heading.place])
-            values = {channel: self._channel(numbers, channel, block, cells) for channel in self.headings}
+        for block in map(RowBlock.without_remarks, blocks):
+            if self._time and isinstance(time, Elapsed):
+                numbers.learn(self._time, block.column(self._time))
+            values = self._values.read(numbers, block)
             values = {channel: column for channel, column in values.items() if not np.isnan(column).all()}
             if not values:
                 continue
@@ -122,6 +124,8 @@ class ChannelColumns:
                 self._check_length(int(t[-1]) + 1)
             else:
                 t = time.read(block)
+                if self._burettes:
+                    _time_the_resets(t, keep, block)
                 keep = self._timed(t, keep, block)
                 if count == 0:
                     self.started, self._has_seconds = time.started, time.has_seconds
@@ -129,53 +133,6 @@ class ChannelColumns:
                 count += int(keep.sum())
                 batch = Readings(t, values, self.table)
                 yield batch if keep.all() else batch[keep]
-
-    def _time_reader(self, numbers: NumberReader, heading: Heading) -> ClockColumn | Elapsed:
-        grid, unit = self._grid, self._unit("time")
-        cells = [tidy(row[heading.place]) for row in grid.sample[:20] if heading.place < len(row)]
-        if not any(":" in cell or is_stamp(cell) for cell in cells):
-            return Elapsed(grid, numbers, heading, unit)
-        has_own_date = any(len(cell) > 8 and is_stamp(cell) and not is_stamp(f"2000-01-01 {cell}") for cell in cells)
-        dated = self._date and not has_own_date and grid.first_cell(self._date)
-        return ClockColumn(grid, self._sheet.file, heading, unit, self._date if dated else None)
-
-    def _unit(self, channel: str) -> str | None:
-        column = self._sheet.columns.get(channel)
-        return column.unit if column else None
-
-    def _channel(self, numbers: NumberReader, channel: str, block: RowBlock, cells: dict[int, list[str]]) -> Floats:
-        kind, unit = CHANNELS[channel], self._unit(channel)
-
-        def read(heading: Heading) -> Floats:
-            if kind == "time" and ":" in self._grid.first_cell(heading):
-                return ClockColumn(self._grid, self._sheet.file, heading, unit).durations(block)
-            to_si = numbers.conversion(heading, kind, unit, channel)
-            values = numbers.read(heading, cells[heading.place], block.rows, kind, to_si)
-            scale, offset = to_si or (1.0, 0.0)
-            blanks = [blank * scale + offset for blank in _LOGGER_BLANKS]
-            values[np.isin(values, blanks) | (np.abs(values) > _OVER_RANGE * scale)] = np.nan
-            return values
-
-        values = read(self.headings[channel])
-        if channel in self._minus:
-            values -= read(self._minus[channel])
-        if channel == "temperature" and (values == 0).any() and not np.nan_to_num(values).any():
-            # Loggers write 0 for a channel with no sensor, and a correction from 0 °C would nearly double k.
-            self._grid.notes["frozen"] = (
-                f"{self._grid.name}: {self.headings[channel].label} reads exactly 0, as an unused channel does, "
-                "and was left out; give the temperature under [conditions]"
-            )
-            values[:] = np.nan
-        column = self._sheet.columns.get(channel)
-        return values * column.scale if column else values
-
-    def _without_remarks(self, block: RowBlock) -> RowBlock:
-        """Leaves out rows that are only words in the first cell, such as "pump off" or "End of data"."""
-
-        def is_reading(row: list[str]) -> bool:
-            return not row[0][:1].isalpha() or len(row) == 1 or bool("".join(row[1:]).strip())
-
-        return block if block.begins_with_digits() else block.where(is_reading)
 
     def _timed(self, t: Floats, keep: np.ndarray, block: RowBlock) -> np.ndarray:
         if (wild := np.abs(t) > _MAX_TIME_S).any():
@@ -190,9 +147,11 @@ class ChannelColumns:
         return np.asarray(keep & ~untimed)
 
     def _check_length(self, rows: int) -> None:
+        if self._most_rows is None:
+            return
         if rows > _MANY_HAND_READINGS and not self._surely_table:
             raise self._no_time(None)
-        if rows > MAX_HAND_READINGS:
+        if rows > self._most_rows:
             raise self._grid.error(
                 None,
                 None,
@@ -202,6 +161,7 @@ class ChannelColumns:
     def _note_if_like_trials(self, first: Readings) -> None:
         """Forms often head the length of each trial "Time", and a few of those can rise by chance."""
         collected = not {"volume", "mass"}.isdisjoint(self.headings)
+        collected = collected and not self._burettes
         if self._time and collected and not (self.table or self.started) and len(first) < 20 and first.t[0] > 0:
             self._grid.notes["trials"] = (
                 f"{self._grid.name}: {self._time.label} was read as the time in a log; if it is how long each hand "
@@ -213,6 +173,8 @@ class ChannelColumns:
         steps = np.diff(first.t)
         if not steps.size or (self._sheet.file.kind == "log" and (steps > 0).any()):
             return False
+        if self._burettes and steps.any() and np.abs(steps[steps != 0]).min() > 60:
+            steps = steps[steps != 0]  # a reset is written as two rows at one time
         forward, back = (steps > 0).mean(), (steps < 0).mean()
         if not self._has_seconds and forward + back < 0.75:
             raise self._grid.header_error(
@@ -229,6 +191,13 @@ class ChannelColumns:
                 f'reading took, add to the sheet [columns] duration = "{self._time.text if self._time else ""}"',
             )
         return False
+
+
+def _time_the_resets(t: Floats, keep: np.ndarray, block: RowBlock) -> None:
+    """The burettes' levels after a reset are often written under those before it, with the time left blank."""
+    for row in np.flatnonzero(keep[1:] & np.isnan(t[1:])) + 1:
+        if _RESET.search(" ".join(block.cells[row - 1] + block.cells[row])):
+            t[row] = t[row - 1]
 
 
 def _reversed(batches: Iterable[Readings]) -> Iterator[Readings]:

@@ -9,7 +9,7 @@ import numpy as np
 from permlab.errors import InputError
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, key_of, tidy
-from permlab.files.numbers import NumberReader, is_missing, stated_unit
+from permlab.files.numbers import NumberReader, is_missing, unit_of
 from permlab.files.stamps import BadStamp, Stamps, is_stamp, parse_stamps
 from permlab.files.zones import LocalTimes
 from permlab.readings import Floats
@@ -32,7 +32,7 @@ class Elapsed:
         self._numbers, self._heading = numbers, heading
         self.started: datetime | None = None
         self._origin: float | None = None
-        unit = unit or stated_unit(grid, heading, "time")
+        unit = unit or unit_of(grid, heading, "time")
         whole = grid.first_cell(heading).replace(",", ".").partition(".")[0]
         first = int(whole) if whole.isdecimal() and len(whole) < 20 else 0
         if not (unit and is_unit(unit, "time")):

@@ -9,10 +9,12 @@ from pydantic import AfterValidator, Field, PlainValidator
 from permlab.channels import CHANNELS
 from permlab.errors import InputError, suggest
 from permlab.schema import Table, parse
+from permlab.units import quantity
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
 _NAMES = ("time", "date", *CHANNELS)
+_MOST_TERMS = 20
 
 
 def _heading(value: object) -> str | int:
@@ -25,12 +27,44 @@ Heading = Annotated[str | int, PlainValidator(_heading, json_schema_input_type=s
 
 
 class Column(Table):
-    """Where a channel is in the file. Its value is (column − minus) × scale."""
+    """Where a channel is in the file. Its value is (column − minus) × scale + offset."""
 
     column: Heading
     unit: str | None = None
     minus: Heading | None = None
     scale: float = Field(default=1.0, strict=True)
+    offset: str | float | None = None  # a quantity of the channel's kind
+
+    @property
+    def terms(self) -> tuple["Column", ...]:
+        """The columns whose values are added up."""
+        return (self,)
+
+
+class ColumnSum(Column):
+    """A channel that is written in several columns, such as minutes and seconds. Its own keys are the first one's."""
+
+    others: tuple[Column, ...]
+
+    @property
+    def terms(self) -> tuple[Column, ...]:
+        return (self, *self.others)
+
+
+def _column(channel: str, entry: object, key: str) -> Column:
+    column = parse(Column, entry if isinstance(entry, Mapping) else {"column": entry}, key)
+    if column.scale == 0:
+        raise InputError(f"{key}: scale must not be 0; use -1 to turn a channel's sign")
+    if channel == "date" and (column.minus or column.scale != 1 or column.offset is not None):
+        raise InputError(f"{key}: takes only column and unit; remove minus, scale and offset")
+    if channel == "temperature" and (column.minus or column.scale != 1):
+        raise InputError(f"{key}: takes only column, unit and offset; remove minus and scale")
+    if column.offset is not None:
+        try:
+            quantity(column.offset, CHANNELS.get(channel, "time"))
+        except InputError as error:
+            raise InputError(f"{key}: offset: {error}") from None
+    return column
 
 
 def _columns(table: object) -> dict[str, Column]:
@@ -40,16 +74,20 @@ def _columns(table: object) -> dict[str, Column]:
     for channel, entry in table.items():
         if channel not in _NAMES:
             raise InputError(f"unknown channel {channel!r}; {suggest(str(channel), _NAMES)}")
-        column = parse(Column, entry if isinstance(entry, Mapping) else {"column": entry}, channel)
-        if column.scale == 0:
-            raise InputError(f"{channel}: scale must not be 0; use -1 to turn a channel's sign")
-        if channel in ("time", "date", "temperature") and (column.minus or column.scale != 1):
-            raise InputError(f"{channel}: takes only column and unit; remove minus and scale")
-        columns[channel] = column
+        if not isinstance(entry, list | tuple):
+            columns[channel] = _column(channel, entry, channel)
+            continue
+        if not 0 < len(entry) <= (1 if channel in ("date", "temperature") else _MOST_TERMS):
+            raise InputError(f"{channel}: cannot be the sum of {len(entry)} columns; name the one that holds it")
+        first, *others = (_column(channel, term, f"{channel}[{place}]") for place, term in enumerate(entry, 1))
+        columns[channel] = ColumnSum(**dict(first), others=tuple(others))
     return columns
 
 
-Columns = Annotated[dict[str, Column], PlainValidator(_columns, json_schema_input_type=dict[str, str | int | Column])]
+Columns = Annotated[
+    dict[str, Column],
+    PlainValidator(_columns, json_schema_input_type=dict[str, str | int | Column | list[str | int | Column]]),
+]
 
 
 def _encoding(name: str) -> str:

@@ -1,16 +1,19 @@
 """What is known of each channel's sensor: `[sensors.head]` in a sheet, filled in from lab.toml for a live test."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, ValidationInfo
 
+from permlab.channel_units import ChannelUnits
 from permlab.channels import CHANNELS
 from permlab.errors import InputError, suggest
+from permlab.fluids import ATMOSPHERE_PA
 from permlab.schema import Table, parse
-from permlab.units import Kind, conversion, example_unit, quantity, split_quantity
+from permlab.units import Conversion, Kind, conversion, example_unit, split_quantity
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,9 @@ class Tolerance:
         return self.relative * abs(value) + self.absolute
 
 
-def tolerance(text: object, kind: Kind, span: float | None = None) -> Tolerance:
+def tolerance(
+    text: object, kind: Kind, span: float | None = None, convert: Callable[[str], Conversion] | None = None
+) -> Tolerance:
     """Reads "0.5 %" (of the value), "0.25 %FS" (of the span) or "1 mm"."""
     number, unit = split_quantity(text, "%")
     if number < 0:
@@ -35,7 +40,7 @@ def tolerance(text: object, kind: Kind, span: float | None = None) -> Tolerance:
         if span is None:
             raise InputError(f'{text!r} needs a range, such as ["0 {example_unit(kind)}", "50 {example_unit(kind)}"]')
         return Tolerance(absolute=number / 100 * span)
-    return Tolerance(absolute=number * conversion(unit, kind).scale)
+    return Tolerance(absolute=number * (convert(unit) if convert else conversion(unit, kind)).scale)
 
 
 class SensorTable(Table):
@@ -55,26 +60,30 @@ class StatedSensor:
     calibration_due: date | None = None
 
 
-def sensor(channel: str, table: SensorTable) -> StatedSensor:
+def sensor(channel: str, table: SensorTable, mercury: bool = False) -> StatedSensor:
     """The sensor of `channel` in SI."""
     if channel not in CHANNELS:
         raise InputError(f"unknown channel {channel!r}; {suggest(channel, CHANNELS)}")
     kind, key = CHANNELS[channel], "range"
+    units = ChannelUnits(mercury=mercury, atmosphere_pa=ATMOSPHERE_PA)  # near enough for a sensor's limits
     try:
-        limits = (quantity(table.range[0], kind), quantity(table.range[1], kind)) if table.range else None
+        ends = [units.quantity(channel, text) for text in table.range or ()]
+        limits = (ends[0], ends[1]) if ends else None
         if limits and limits[0] >= limits[1]:
             raise InputError("give the lower limit first")
         key, span = "accuracy", limits[1] - limits[0] if limits else None
-        accuracy = None if table.accuracy is None else tolerance(table.accuracy, kind, span)
+        convert = partial(units.conversion, channel)
+        accuracy = None if table.accuracy is None else tolerance(table.accuracy, kind, span, convert)
     except InputError as error:
         raise InputError(f"{channel}.{key}: {error}") from None
     return StatedSensor(accuracy, limits, table.certificate, table.calibration_due)
 
 
-def _sensors(tables: object) -> dict[str, StatedSensor]:
+def _sensors(tables: object, sheet: ValidationInfo) -> dict[str, StatedSensor]:
     if not isinstance(tables, Mapping):
         raise InputError("must hold a table for each channel, such as [sensors.head]")
-    return {channel: sensor(channel, parse(SensorTable, table, channel)) for channel, table in tables.items()}
+    mercury = "apparatus" in sheet.data and sheet.data["apparatus"].manometer_fluid == "mercury"
+    return {name: sensor(name, parse(SensorTable, table, name), mercury) for name, table in tables.items()}
 
 
 Sensors = Annotated[dict[str, StatedSensor], PlainValidator(_sensors, json_schema_input_type=dict[str, SensorTable])]

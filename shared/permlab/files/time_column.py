@@ -1,0 +1,74 @@
+"""Chooses how a file's time column is read."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from datetime import datetime
+
+import numpy as np
+
+from permlab.errors import InputError
+from permlab.files.grid import Grid, RowBlock
+from permlab.files.headings import Heading, tidy
+from permlab.files.numbers import NumberReader
+from permlab.files.stamps import is_stamp
+from permlab.files.times import ClockColumn, Elapsed
+from permlab.files.values import ChannelValues
+from permlab.methods import Procedure
+from permlab.readings import Floats
+from permlab.sheet import Sheet
+
+_RESTART = 0.1  # a time that falls to less than this share of the one before has started again
+
+
+class SummedTime:
+    """Elapsed time that takes arithmetic: hours and minutes in two columns, or a count of scans times an interval."""
+
+    started: datetime | None = None
+    has_seconds = True
+
+    def __init__(self, grid: Grid, sheet: Sheet, numbers: NumberReader, heading: Heading) -> None:
+        self._numbers = numbers
+        self._values = ChannelValues(grid, time_as_duration(sheet), {"duration": heading})
+
+    def read(self, block: RowBlock) -> Floats:
+        return self._values.read(self._numbers, block)["duration"]
+
+
+def time_as_duration(sheet: Sheet) -> Sheet:
+    """The sheet, with whatever it says of the time column said of `duration`."""
+    columns = {"duration" if name == "time" else name: column for name, column in sheet.columns.items()}
+    return sheet.model_copy(update={"columns": columns})
+
+
+def time_reader(
+    grid: Grid, sheet: Sheet, numbers: NumberReader, heading: Heading, date: Heading | None
+) -> ClockColumn | Elapsed | SummedTime:
+    column = sheet.columns.get("time")
+    if column and (len(column.terms) > 1 or column.minus or column.scale != 1 or column.offset is not None):
+        return SummedTime(grid, sheet, numbers, heading)
+    unit = column.unit if column else None
+    cells = [tidy(row[heading.place]) for row in grid.sample[:20] if heading.place < len(row)]
+    if not any(":" in cell or is_stamp(cell) for cell in cells):
+        return Elapsed(grid, numbers, heading, unit)
+    has_own_date = any(len(cell) > 8 and is_stamp(cell) and not is_stamp(f"2000-01-01 {cell}") for cell in cells)
+    dated = date and not has_own_date and grid.first_cell(date)
+    return ClockColumn(grid, sheet.file, heading, unit, date if dated else None)
+
+
+def is_time_since_loading(grid: Grid, sheet: Sheet, heading: Heading, channels: Mapping[str, Heading]) -> bool:
+    """Whether an oedometer's time starts again at each load."""
+    if sheet.file.kind == "log" or sheet.method.procedure({*channels, *sheet.conditions}) is not Procedure.LOAD_STEPS:
+        return False
+    time = SummedTime(grid, sheet, NumberReader(grid, sheet.file), heading)
+    try:
+        with closing(grid.blocks()) as blocks:
+            t = np.concatenate([np.empty(0), *(time.read(block.without_remarks()) for block in blocks)])
+    except InputError:  # timestamps, or a fault that reading it as a log will name
+        return False
+    t = t[~np.isnan(t)]
+    falls = np.flatnonzero(np.diff(t) < 0)
+    # A clock of the day falls too, at midnight, but it does not begin near zero.
+    if not falls.size or t[0] > _RESTART * t[falls[0]] or (t[falls + 1] > _RESTART * t[falls]).all():
+        return False
+    grid.notes["loads"] = f"{grid.name}: {heading.label} starts again, and was read as the time since each loading"
+    return True
