@@ -66,6 +66,7 @@ class Report:
     appendix: bool = False  # whether to add the laboratory's own record: flags, mended readings and the action log
     tested_by: str | None = None  # used if the sheet names no operator
     stopped: datetime | None = None
+    readings_sha256: str | None = None  # of the readings in the archive, where `sha256` is of an uploaded file
 
     @property
     def limits(self) -> Specification | None:
