@@ -1,6 +1,8 @@
 """Small things said the same way on every page."""
 
-from permlab.channels import CHANNELS
+from datetime import UTC, datetime
+
+from permlab.channels import CHANNELS, READ_AT, RESET
 from permlab.display import format_number
 from permlab.units import Kind
 
@@ -15,6 +17,7 @@ _SHOWN: dict[Kind, tuple[str, float]] = {
     "temperature": ("°C", 1),
     "time": ("s", 1),
 }
+_CELL_NAMES = {"head_start": "Head at the start", "head_end": "Head at the end", READ_AT: "Time"}
 
 
 def count(number: int, noun: str) -> str:
@@ -41,3 +44,19 @@ def shown_unit(channel: str) -> tuple[str, float]:
 def reading(value: float, channel: str) -> str:
     unit, scale = shown_unit(channel)
     return f"{format_number(value * scale, 4)} {unit}"
+
+
+def cell_name(name: str) -> str:
+    return _CELL_NAMES.get(name) or label(name)
+
+
+def cell(name: str, value: float | None) -> str:
+    """A cell of a row of hand readings, with every digit that can have been typed."""
+    if name == RESET:
+        return "yes" if value else "no"
+    if value is None:
+        return "nothing"
+    if name == READ_AT:
+        return f"{datetime.fromtimestamp(value, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    unit, scale = shown_unit(name) if name in CHANNELS else ("", 1)
+    return f"{round(value * scale, 9):.7g} {unit}".rstrip()
