@@ -19,6 +19,7 @@ from permlab_cli.simulated.stand_ins import ANY_PORT, StandInPlace, stand_in
 from permlab_cli.terminal import say
 from permlab_gateway.wiring import WiredInstrument, wire
 from permlab_sim import scenario
+from permlab_sim.driven import DrivenRig
 from permlab_sim.instruments.bench import Bench, nearest_scenario
 
 _MARKER = ".permlab-rehearsal"
@@ -108,7 +109,8 @@ def _tell(folder: Path, instruments: list[WiredInstrument], names: dict[str, str
     say(f"Simulating {', '.join(one.table.id for one in instruments)}.")
     for rig, name in names.items():
         simulated = benches[rig].rig
-        ks = [f"{stage.k_ref_m_s:.3e}" for stage in simulated.truth.stages if stage.k_ref_m_s]
+        stages = [simulated] if isinstance(simulated, DrivenRig) else simulated.truth.stages
+        ks = [f"{stage.k_ref_m_s:.3e}" for stage in stages if stage.k_ref_m_s]
         truth = f", true k {', '.join(ks)} m/s" if ks else ""
         say(f"  {rig}: {name}{truth}; its sheet is {folder / f'sheet-{rig}.json'}")
         wired = {channel.name for one in instruments for channel in one.channels.values() if channel.rig == rig}

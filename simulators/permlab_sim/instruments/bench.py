@@ -3,11 +3,18 @@
 import threading
 import time
 from collections.abc import Collection
+from typing import NamedTuple
 
+from permlab_sim.driven import DrivenRig
 from permlab_sim.rig import SimulatedRig
 from permlab_sim.scenarios import SCENARIOS
 
 _AT_REST = {"temperature": 20.0, "barometric_pressure": 101_325.0}
+
+
+class Setting(NamedTuple):
+    at: float  # by time.monotonic
+    value: float  # SI
 
 
 def nearest_scenario(channels: Collection[str]) -> str:
@@ -22,8 +29,12 @@ def nearest_scenario(channels: Collection[str]) -> str:
 
 
 class Bench:
-    def __init__(self, rig: SimulatedRig) -> None:
+    """With a `speed` above 1 the rig's time runs faster than the clock, so its running totals are of no use."""
+
+    def __init__(self, rig: SimulatedRig | DrivenRig, speed: float = 1.0) -> None:
         self.rig = rig
+        self.settings: list[Setting] = []  # all that its regulator or pump was given
+        self._speed = speed
         self._began = time.monotonic()
         self._lock = threading.Lock()  # each instrument has its own thread
 
@@ -32,4 +43,19 @@ class Bench:
         if channel not in self.rig.channels:
             return _AT_REST.get(channel, 0.0)
         with self._lock:
-            return self.rig.value(channel, time.monotonic() - self._began)
+            return self.rig.value(channel, self._now())
+
+    def set(self, value: float) -> None:
+        assert isinstance(self.rig, DrivenRig)
+        with self._lock:
+            self.settings.append(Setting(time.monotonic(), value))
+            self.rig.set(value, self._now())
+
+    def setting(self) -> float:
+        return self.settings[-1].value if self.settings else 0.0
+
+    def stalled(self) -> bool:
+        return isinstance(self.rig, DrivenRig) and self.rig.stalled(self._now())
+
+    def _now(self) -> float:
+        return self._speed * (time.monotonic() - self._began)

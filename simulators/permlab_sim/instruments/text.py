@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from permlab_sim.instruments.wires import Device, Signal
 
 
-def _commands(received: bytearray) -> list[str]:
+def commands(received: bytearray) -> list[str]:
     *lines, rest = re.split(rb"[\r\n]", bytes(received))
     received[:] = rest
     return [line.decode(errors="replace") for line in lines if line]
@@ -68,7 +68,7 @@ class ScpiMeter(Device):
         self.obeyed: list[str] = []
 
     def answer(self, received: bytearray) -> list[bytes]:
-        return [f"{reply}\n".encode() for command in _commands(received) if (reply := self._obey(command))]
+        return [f"{reply}\n".encode() for command in commands(received) if (reply := self._obey(command))]
 
     def _obey(self, command: str) -> str | None:
         if command in self._queries:

@@ -25,12 +25,16 @@ class Device:
 
     def __init__(self) -> None:
         self.mute = False  # switched off, behind a link that stays up
+        self.hangs_up = False  # after each reply, on TCP
         self.delays_s: deque[float] = deque()  # each holds up one reply, and so those behind it
 
     def answer(self, received: bytearray) -> list[bytes]:
         """Takes the whole requests off `received`, and returns their replies."""
         received.clear()
         return []
+
+    def tick(self) -> None:
+        """Called many times a second, whether or not anything has come."""
 
     def announce(self) -> bytes:
         return b""
@@ -88,6 +92,7 @@ class Wire(Plugged):
                 max(0.0, min(_TICK_S, due - time.monotonic())) if device.every_s else _TICK_S
             )
             now = time.monotonic()
+            device.tick()
             if device.mute:
                 self._received.clear()
             for reply in device.answer(self._received):
@@ -108,12 +113,13 @@ class Wire(Plugged):
 
 
 class TcpWire(Wire):
-    """Like a serial-to-Ethernet converter, it serves the newest connection, even with an earlier one's replies."""
+    """Like a serial-to-Ethernet converter, it serves the newest `clients` connections, and sends each reply to all."""
 
-    def __init__(self, device: Device, port: int = 0) -> None:
+    def __init__(self, device: Device, port: int = 0, clients: int = 1) -> None:
         super().__init__(device)
         self.port = port
-        self._client: socket.socket | None = None
+        self._most_clients = clients
+        self._clients: list[socket.socket] = []
 
     @property
     def keys(self) -> dict[str, str]:
@@ -124,33 +130,36 @@ class TcpWire(Wire):
         self.port = self._server.getsockname()[1]
 
     def _close(self) -> None:
-        self._hang_up()
+        self._hang_up(self._clients)
         self._server.close()
 
-    def _hang_up(self) -> None:
-        if self._client:
-            self._client.close()
-            self._client = None
-        self._received.clear()
+    def _hang_up(self, clients: list[socket.socket]) -> None:
+        for client in clients:
+            client.close()
+            self._received.clear()
+        self._clients = [client for client in self._clients if client not in clients]
 
     def _receive(self, within_s: float) -> bytes:
-        ready, _, _ = select.select([self._server, *filter(None, [self._client])], [], [], within_s)
+        ready, _, _ = select.select([self._server, *self._clients], [], [], within_s)
         if self._server in ready:
-            self._hang_up()
-            self._client, _ = self._server.accept()
-            self._client.setblocking(False)
-            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        elif ready and self._client:
+            client, _ = self._server.accept()
+            client.setblocking(False)
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._clients.append(client)
+            self._hang_up(self._clients[: -self._most_clients])
+        elif ready:
             with suppress(OSError):
-                if data := self._client.recv(4096):
-                    return data
-            self._hang_up()
+                if data := ready[0].recv(4096):
+                    return bytes(data)
+            self._hang_up(ready[:1])
         return b""
 
     def _send(self, data: bytes) -> None:
-        if self._client:
+        for client in self._clients:
             with suppress(OSError):
-                self._client.send(data)
+                client.send(data)
+        if self.device.hangs_up:
+            self._hang_up(self._clients)
 
 
 class SerialWire(Wire):
