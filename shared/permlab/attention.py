@@ -13,6 +13,7 @@ from permlab.sheet.specification import Outcome, Specification
 
 State = Literal["idle", "waiting", "settling", "steady", "fault", "silent", "unknown"]
 _FAULT_NAMES: dict[str | None, str] = {Code.OUT_OF_RANGE: "off scale", Code.FROZEN_SENSOR: "stuck"}
+_HEADLINE_FITS = 12  # characters, beside a rig's name among 48
 _SAME_START_S = 5.0  # a start that is worked out from each new message jitters by less than this
 
 
@@ -97,7 +98,7 @@ def _with_readings(live: LiveMessage, now: float, programme: ProgrammeStatus | N
     plain = Attention(Need.TIME, progress.state, progress.state, progress.advice, progress.reason, _timing(progress))
     if progress.state == "fault":
         name = _FAULT_NAMES.get(progress.code) or (progress.code or "fault").replace("-", " ")
-        return replace(plain, need=Need.FAULT, headline=name, timing="")
+        return replace(plain, need=Need.FAULT, headline=name if len(name) <= _HEADLINE_FITS else "fault", timing="")
     if programme and programme.state != "aborted":
         return _in_programme(plain, programme)
     if not live.readings:

@@ -7,7 +7,8 @@ import pytest
 from permlab.messages.state import LiveMessage
 from permlab.results import Progress, Trace
 from permlab.settings import Rig
-from permlab_console.wall.tiles import Known, sparkline, tile
+from permlab.sparkline import sparkline
+from permlab_console.wall.tiles import Known, tile
 
 STEADY = Progress(state="steady", advice="raise the head", k_ref_m_s=1e-4, k_ref_ci95_m_s=(0.98e-4, 1.02e-4))
 

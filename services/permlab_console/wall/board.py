@@ -19,9 +19,10 @@ from permlab.messages.topics import rig_of
 from permlab.settings import Settings
 from permlab.sheet.specification import Specification
 from permlab.soils.grain.records import Expected
+from permlab.sparkline import sparkline
 from permlab_console import health
 from permlab_console.lab import Lab
-from permlab_console.wall.tiles import Known, Tile, sparkline, tile
+from permlab_console.wall.tiles import Known, Tile, tile
 
 _TICK_S = 0.1
 _REVIEW_S = 1.0  # for what changes with no message: ages, and who is alive

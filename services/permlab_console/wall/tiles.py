@@ -4,23 +4,16 @@ import math
 import time
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-
 from permlab.archive import StoredTest
 from permlab.attention import Attention, Need, State, attention
 from permlab.display import DisplayUnit, format_k, format_margin
 from permlab.messages.programme import ProgrammeStatus
 from permlab.messages.state import LiveMessage
-from permlab.results import Trace
 from permlab.settings import Rig
 from permlab.sheet.specification import Outcome, Specification
 from permlab.soils.grain.records import Expected
 
 _LIVE_FOR_S = 8.0  # a running test is spoken of at least every 3 s
-_SPARK_POINTS = 48
-_SPARK_FINER = 5  # samples behind each of its points
-_SPARK_DECADES = math.log10(1.3)  # the least height shown, so that a steady k looks flat
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,21 +64,6 @@ class Known:
         live = self.live
         fresh = now - self.heard < (_LIVE_FOR_S if self.reduced else 1.0)  # its status may not have come yet
         return live if live and self.test and live.test == self.test.id and fresh else None
-
-
-def sparkline(trace: Trace) -> tuple[int | None, ...]:
-    """log k at even times. A running median hides the swing that follows each change of head."""
-    k = np.array(trace.k_ref_m_s, dtype=float)
-    usable = k > 0
-    if np.count_nonzero(usable) < 2:
-        return ()
-    t, log_k = np.array(trace.t_s)[usable], np.log10(k[usable])
-    fine = np.interp(np.linspace(t[0], t[-1], (_SPARK_POINTS + 1) * _SPARK_FINER + 1), t, log_k)
-    fine = np.append(fine, np.full(_SPARK_FINER, fine[-1]))  # so that the line ends at the newest k
-    line = np.sort(sliding_window_view(fine, 2 * _SPARK_FINER + 1)[_SPARK_FINER::_SPARK_FINER])[:, _SPARK_FINER]
-    low, high = line.min(), line.max()
-    height = 50 + 90 * (line - (low + high) / 2) / max(high - low, _SPARK_DECADES)
-    return tuple(height.round().astype(int).tolist())
 
 
 def tile(known: Known, now: float, unit: DisplayUnit) -> Tile:
