@@ -1,0 +1,1 @@
+"""The control service: runs the programme of each test that has one."""

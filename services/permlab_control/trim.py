@@ -1,0 +1,79 @@
+"""Finding the setting that gives a head. Regulators have gain errors, and lines and stones take their share."""
+
+from collections.abc import Sequence
+from math import sqrt
+from statistics import fmean, pstdev
+
+Response = tuple[tuple[float, float], ...]  # (setting, head), oldest first
+
+_APART = 0.1  # two heads that differ by less give a slope that is mostly noise
+_FIRST_SLOPE = 1.25  # from one pair a fixed loss looks like a low gain, and to take it for one would overshoot
+_MOST = 3.0  # setting over head, or the reverse: beyond this a sensor or a line is at fault
+_LEAST_READINGS = 6
+_KEPT_READINGS = 600
+_FOLLOWED = 0.2  # of the move that was asked for: a head that has moved less is stalled
+_LEVELLED = 0.04  # of the move so far, in the last third of its time; a first-order lag is then within 1.5% of its end
+
+
+def learn(response: Response, setting: float, head: float) -> Response:
+    others = [pair for pair in response if abs(pair[1] - head) > _APART * head]
+    return (*others[-1:], (setting, head))
+
+
+def setting_for(response: Response, head: float) -> float:
+    """On the line through the last two pairs. With none, the output is taken at its word."""
+    if not response:
+        return head
+    setting, gave = response[-1]
+    if len(response) > 1:
+        slope = (setting - response[0][0]) / (gave - response[0][1])
+    else:
+        slope = setting / gave if head < gave else min(setting / gave, _FIRST_SLOPE)
+    return _bounded(setting + _bounded(slope, 1.0) * (head - gave), head)
+
+
+def _bounded(value: float, usual: float) -> float:
+    return min(max(value, usual / _MOST), usual * _MOST)
+
+
+class HeadWatch:
+    """The head's readings since a setting was reached, and whether they have levelled off."""
+
+    def __init__(self, start: float | None, target: float) -> None:
+        self._start, self._target = start or 0.0, target
+        self._heads: list[float] = []
+        self._every, self._seen = 1, 0
+
+    def add(self, head: float) -> None:
+        self._seen += 1
+        if self._seen % self._every == 0:
+            self._heads.append(head)
+        if len(self._heads) >= _KEPT_READINGS:
+            self._heads, self._every = self._heads[1::2], 2 * self._every
+
+    @property
+    def level(self) -> float | None:
+        """The mean of the last third."""
+        return fmean(self._thirds()[1]) if self._heads else None
+
+    @property
+    def followed(self) -> bool:
+        asked = self._target - self._start
+        if (level := self.level) is None or level <= 0:
+            return False
+        return abs(asked) < _APART * self._target or (level - self._start) / asked > _FOLLOWED
+
+    def error(self) -> float | None:
+        """How far the head lies from its target, as a share: but only once neither lag nor noise explains that."""
+        if len(self._heads) < _LEAST_READINGS or not self.followed:
+            return None
+        middle, last = self._thirds()
+        level = fmean(last)
+        miss, drift = abs(level - self._target), abs(level - fmean(middle))
+        noise = pstdev([*middle, *last]) / sqrt(len(last))
+        levelled = drift < min(_LEVELLED * abs(level - self._start), miss / 4)
+        return level / self._target - 1 if levelled and 6 * noise < miss else None
+
+    def _thirds(self) -> tuple[Sequence[float], Sequence[float]]:
+        third = max(len(self._heads) // 3, 1)
+        return self._heads[-2 * third : -third], self._heads[-third:]
