@@ -21,6 +21,7 @@ x-permlab: &permlab
   tmpfs: [/tmp]
   cap_drop: [ALL]
   stop_grace_period: 30s
+  working_dir: /etc/permlab # so that `docker compose exec recorder permlab backup …` finds lab.toml
   # The archive is SQLite in WAL mode: this volume must be on a local disk.
   volumes:
     - ./lab.toml:/etc/permlab/lab.toml:ro
@@ -81,8 +82,9 @@ services:
     volumes:
       - ./deploy/influxdb:/docker-entrypoint-initdb.d:ro
       - influxdb:/var/lib/influxdb2
-      - influxdb-config:/etc/influxdb2
       - grafana-token:/run/grafana-token
+    # The image cannot set up an empty data volume while it finds the CLI's login from an earlier one.
+    tmpfs: [/etc/influxdb2]
     healthcheck:
       <<: *healthcheck
       interval: 10s
@@ -129,6 +131,10 @@ services:
       PERMLAB_INFLUXDB_ORG: permlab
       PERMLAB_INFLUXDB_BUCKET: permlab
       PERMLAB_INFLUXDB_TOKEN: ${INFLUXDB_ADMIN_TOKEN:?run permlab init in this folder first}
+    volumes:
+      - ./lab.toml:/etc/permlab/lab.toml:ro
+      - data:/var/lib/permlab
+      - ./backups/archive:/backups # outside Docker's volumes, so that nothing which removes those removes these
     healthcheck:
       <<: *healthcheck
       test: [CMD, python, -m, permlab_cli.container_health, recorder]
@@ -150,6 +156,15 @@ services:
     healthcheck:
       <<: *healthcheck
       test: [CMD, python, -m, permlab_cli.container_health, fitting]
+
+  control:
+    <<: *permlab
+    command: [run, control, --config, /etc/permlab/lab.toml]
+    env_file: [secrets/control.env]
+    environment: *environment
+    healthcheck:
+      <<: *healthcheck
+      test: [CMD, python, -m, permlab_cli.container_health, control]
 
   console:
     <<: *permlab
@@ -199,6 +214,5 @@ volumes:
   gateway:
   mosquitto:
   influxdb:
-  influxdb-config:
   grafana:
   grafana-token:

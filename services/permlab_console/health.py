@@ -1,5 +1,7 @@
 """How the lab's services and instruments are, from their status messages."""
 
+import shutil
+from contextlib import suppress
 from typing import Any
 
 from pydantic import BaseModel, Field, ValidationError
@@ -8,6 +10,9 @@ from permlab.bus.roster import Member
 from permlab.settings.instruments import gateway_name
 from permlab_console.lab import Lab
 from permlab_console.words import count
+
+_NOT_STORING = ("archive-failed", "journal-failed")  # alarms
+_FULL_BYTES = 16 * 2**20  # with less left, the next checkpoint of the archive may not fit
 
 
 class InstrumentHealth(BaseModel):
@@ -24,6 +29,7 @@ class ServiceHealth(BaseModel):
     name: str
     state: str = Field(description="running, stopped, lost or never seen")
     needed: bool = Field(description="Whether lab.toml calls for it.")
+    restart_needed: bool = Field(False, description="Whether lab.toml has changed in a way that it has not taken up.")
     started: float | None = None
     version: str | None = None
     alarms: dict[str, str] = {}
@@ -50,9 +56,30 @@ class Health(BaseModel):
 
 
 def _needed(lab: Lab) -> list[str]:
-    settings = lab.settings
+    settings = lab.service.on_disk.settings
     gateways = sorted({gateway_name(instrument.gateway) for instrument in settings.instruments})
-    return ["recorder", "fitting", *gateways, *(["simulator"] if any(rig.simulate for rig in settings.rigs) else [])]
+    wanted = {"simulator": any(r.simulate for r in settings.rigs), "control": any(r.outputs for r in settings.rigs)}
+    return ["recorder", "fitting", *gateways, *(name for name in wanted if wanted[name])]
+
+
+def _needs_restart(lab: Lab, member: Member) -> bool:
+    """It has seen its own lab.toml change, or it runs on one that differs from the console's."""
+    status, alive = member
+    if not alive or "settings" not in status.details:
+        return False
+    differs = status.details["settings"] != lab.service.on_disk.fingerprint(status.service)
+    # A service that has just taken up an edit has yet to say so.
+    return status.details.get("restart_needed") is True or (differs and status.at > lab.service.on_disk.seen_at + 1)
+
+
+def not_ready(lab: Lab) -> list[str]:
+    """What keeps the lab from storing readings. /healthz is public, so it names no path."""
+    problems = lab.missing()
+    problems += [f"{name} cannot write to its disk" for name, code in alarms(lab) if code in _NOT_STORING]
+    with suppress(OSError):
+        if shutil.disk_usage(lab.settings.lab.data_dir).free < _FULL_BYTES:
+            problems.append("the disk is full")
+    return problems
 
 
 def table_in(member: Member | None, key: str) -> dict[str, Any]:
@@ -111,12 +138,14 @@ def alarms(lab: Lab) -> list[tuple[str, str]]:
 def headlines(lab: Lab) -> list[str]:
     """What is wrong, briefly and with no paths or addresses, since the wall is public."""
     problems = absent(lab)
+    if stale := [name for name, member in lab.roster.members().items() if _needs_restart(lab, member)]:
+        problems.append(f"lab.toml has changed, so restart {', '.join(stale)}")
     if codes := [code for _, code in alarms(lab)]:
         problems.append(f"{count(len(codes), 'alarm')}: {', '.join(codes[:3])}{'…' * (len(codes) > 3)}")
     return problems
 
 
-def _service(name: str, member: Member | None, needed: bool) -> ServiceHealth:
+def _service(lab: Lab, name: str, member: Member | None, needed: bool) -> ServiceHealth:
     if member is None:
         return ServiceHealth(name=name, state="never seen", needed=needed)
     status, alive = member
@@ -125,6 +154,7 @@ def _service(name: str, member: Member | None, needed: bool) -> ServiceHealth:
         name=name,
         state="lost" if status.state == "running" and not alive else status.state,
         needed=needed,
+        restart_needed=_needs_restart(lab, member),
         started=status.started,
         version=status.version,
         alarms=status.alarms if alive else {},
@@ -134,18 +164,22 @@ def _service(name: str, member: Member | None, needed: bool) -> ServiceHealth:
     )
 
 
-def health(lab: Lab) -> Health:
+def services(lab: Lab) -> list[ServiceHealth]:
     members = {n: m for n, m in lab.roster.members().items() if m.alive or not n.startswith("replay-")}
     needed = _needed(lab)
     if lab.rigs.keys() - lab.reduced_rigs():
         needed += [name for name in members if name.partition("-")[0] == "reduction"] or ["reduction"]
-    services = [_service(name, members.get(name), name in needed) for name in sorted({*needed, *members})]
-    counters = next(service.counters for service in services if service.name == "recorder")
+    return [_service(lab, name, members.get(name), name in needed) for name in sorted({*needed, *members})]
+
+
+def health(lab: Lab) -> Health:
+    everyone = services(lab)
+    counters = next(service.counters for service in everyone if service.name == "recorder")
     return Health(
         problems=headlines(lab),
         bad_messages=counters.get("bad-messages", 0),
-        messages_lost=sum(service.counters.get("messages-lost", 0) for service in services),
-        services=services,
+        messages_lost=sum(service.counters.get("messages-lost", 0) for service in everyone),
+        services=everyone,
         instruments=instruments(lab),
         set_aside=[
             SetAsideMessage(

@@ -19,20 +19,24 @@ lab.id = "soils"
 instrument = [
     {id = "a", driver = "mqtt", gateway = "shed"},
     {id = "b", driver = "modbus", gateway = "yard"},
+    {id = "c", driver = "mqtt", gateway = "cellar"},
 ]
 rig = [
     {id = "p1", channels = {head = {instrument = "a", topic = "shed/adc"}, flow = {instrument = "a", topic = "%s"}}},
-    {id = "p2", channels.head = {instrument = "b"}},
+    {id = "p2", channels.head = {instrument = "b"}, outputs.head = {instrument = "b", LIMITS}},
     {id = "p3"},
+    {id = "p5", outputs.head = {instrument = "c", topic = "cellar/set", LIMITS}},
     {id = "p4", simulate = "sand"},
 ]
 """.replace("%s", "permlab/soils/p2/readings")  # not even lab.toml lets an instrument publish there
+LAB = LAB.replace("LIMITS", 'limits = ["0 m", "1 m"], safe = "0 m"')
 RIGS = ["p1", "p2", "p3", "p4", "_desk"]
 STREAMS = [*(f"{rig}/{kind}" for rig in RIGS for kind in ("readings", "results")), "_lab/actions", "_lab/materials"]
 SERVICES = ["recorder", "reduction", "reduction-p2", "fitting", "console", "gateway-shed", "gateway-yard", "simulator"]
+SERVICES += ["control"]
 TOPICS = [
     *(stream + suffix for stream in STREAMS for suffix in ("", "/heartbeat", "/resend", "/stored")),
-    *(f"{rig}/{kind}" for rig in RIGS for kind in ("live", "zero")),
+    *(f"{rig}/{kind}" for rig in RIGS for kind in ("live", "zero", "command", "outputs")),
     *(f"_status/{service}" for service in SERVICES),
 ]
 
@@ -43,7 +47,8 @@ def with_heartbeats(*topics):
 
 MAY_PUBLISH = {
     "gateway-shed": with_heartbeats("p1/readings") | {"_status/gateway-shed"},
-    "gateway-yard": with_heartbeats("p2/readings") | {"_status/gateway-yard"},
+    "gateway-yard": with_heartbeats("p2/readings") | {"p2/outputs", "_status/gateway-yard"},
+    "control": with_heartbeats("_lab/actions") | {*(f"{rig}/command" for rig in RIGS), "_status/control"},
     "rig-p3": with_heartbeats("p3/readings"),
     "simulator": with_heartbeats("p4/readings") | {"_status/simulator"},
     "gateway": set(),
@@ -129,6 +134,18 @@ def test_an_instrument_reaches_its_gateway(broker):
     with overheard(broker, "gateway-shed", "p1/marker") as heard, connected(broker, "instrument-a") as instrument:
         instrument.publish("shed/adc", "1.0", qos=1).wait_for_publish(30)
     assert heard == {"shed/adc"}
+
+
+def test_only_its_gateway_sets_an_instrument_on_mqtt(broker):
+    with connected(broker, "instrument-c") as instrument:
+        instrument.subscribe("#", qos=1)
+        assert instrument.events.get(timeout=30) == "subscribed"
+        heard = queue.Queue()
+        instrument.on_message = lambda _client, _data, message: heard.put(message.payload.decode())
+        for user in ("gateway-yard", "console", "control", "instrument-a", "gateway-cellar"):
+            with connected(broker, user) as client:
+                client.publish("cellar/set", user, qos=1).wait_for_publish(30)
+        assert heard.get(timeout=30) == "gateway-cellar"
 
 
 @pytest.mark.parametrize(("topic", "delivered"), [("_status/gateway-yard", True), ("_status/recorder", False)])

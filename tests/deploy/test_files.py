@@ -11,7 +11,7 @@ import pytest
 from support.servers import need
 from support.stack import ROOT, compose, init, login, secrets_of, services
 
-OURS = {"recorder", "reduction", "fitting", "console", "gateway", "simulator"}
+OURS = {"recorder", "reduction", "fitting", "control", "console", "gateway", "simulator"}
 DOCKERFILE = (ROOT / "deploy" / "Dockerfile").read_text()
 
 
@@ -83,6 +83,27 @@ def test_every_mounted_path_exists(stack):
     """Docker would make an empty folder in its place."""
     sources = [volume.split(":")[0] for service in stack.values() for volume in service["volumes"]]
     assert [source for source in sources if source.startswith("/") and not Path(source).exists()] == []
+
+
+def test_backups_outlive_dockers_volumes_and_influxdb_can_be_set_up_again(folder, stack):
+    assert f"{folder}/backups/archive:/backups:rw" in stack["recorder"]["volumes"]
+    assert stack["influxdb"]["tmpfs"] == ["/etc/influxdb2"]
+    assert not [volume for volume in stack["influxdb"]["volumes"] if "/etc/influxdb2" in volume]
+
+
+def test_no_page_advises_removing_the_archives_volume():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for line in page.read_text().splitlines():
+            if re.search(r"down (--volumes|-v)\b|volume (prune|rm \S*data)", line):
+                assert "never" in line.lower(), f"{page.name}: {line}"
+
+
+def test_init_writes_what_the_manual_says_to_copy(tmp_path):
+    init(tmp_path)
+    written = {path.relative_to(tmp_path).as_posix() for path in (tmp_path / "deploy").glob("*/*")}
+    manual = (ROOT / "docs/deployment.md").read_text()
+    assert written == set(re.findall(r"deploy/\w+/[\w@-]+\.\w+", manual))
+    assert [name for name in written if (tmp_path / name).read_text() != (ROOT / name).read_text()] == []
 
 
 def test_the_image_is_built_from_the_sources_alone_and_is_not_root():

@@ -33,6 +33,7 @@ def test_a_new_lab_runs_as_written(tmp_path):
     done = permlab("init", folder)
     assert done.returncode == 0, done.stderr
     assert not [secret for secret in secrets_of(folder) if secret in done.stdout]
+    assert "docker" not in done.stdout.lower()  # there is no compose file in that folder
     command = [*PERMLAB, "up", "--config", folder / "lab.toml"]
     with Process(command, tmp_path / "up.log", port, {"PERMLAB_CONSOLE_LISTEN": f"127.0.0.1:{port}"}) as up:
         with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as http:
@@ -80,8 +81,10 @@ def test_secrets_are_private_but_containers_read_what_they_mount(tmp_path, umask
     finally:
         os.umask(before)
     modes = {path.relative_to(tmp_path).as_posix(): stat.S_IMODE(path.stat().st_mode) for path in tmp_path.rglob("*")}
-    assert {name: mode for name, mode in modes.items() if not name.endswith(".env")} == {
+    assert {name: mode for name, mode in modes.items() if not name.endswith(".env") and "deploy" not in name} == {
         "lab.toml": 0o644,
+        "backups": 0o700,
+        "backups/archive": 0o1777,
         "secrets": 0o700,
         "secrets/mosquitto": 0o755,
         "secrets/mosquitto/acl": 0o644,

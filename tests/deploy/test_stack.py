@@ -17,7 +17,7 @@ from support.lab import PERMLAB, permlab
 from support.servers import InfluxDB, Process, free_port, listening, need, wait_for
 from support.stack import ROOT, Containers, ShippedMosquitto, init, login, secrets_of, services
 
-OURS = ("recorder", "reduction", "fitting", "console", "simulator", "gateway")
+OURS = ("recorder", "reduction", "fitting", "control", "console", "simulator", "gateway")
 RIGS = """
 [[instrument]]
 id = "near"

@@ -7,12 +7,15 @@ import typer
 
 _NEXT = """
 Describe your rigs in {config}, run `permlab init` again, and start the lab:
-  permlab up --config {quoted}
-or, from the folder that holds docker-compose.yml and these files:
-  docker compose {profile}up --detach --build
+  permlab up --config {quoted}{docker}
 The console asks for the operator token, which is PERMLAB_OPERATOR_TOKEN in {env}."""
+_DOCKER = """
+or, in that folder:
+  docker compose {profile}up --detach --build"""
 _AGAIN = """
-A lab that is running reads the changes when it restarts (`docker compose restart`)."""
+`permlab up` takes up changes to rigs and instruments by itself. Mosquitto, if you use it, needs a restart."""
+_AGAIN_DOCKER = """
+Under Docker, run `docker compose restart`."""
 
 
 def register(app: typer.Typer) -> None:
@@ -38,6 +41,7 @@ def init(
     new = not config.exists()
     for outcome, path in prepare(folder, lab, simulate):
         print(f"{outcome:9}{path}")
-    profile = "--profile simulate " if simulate else ""
-    steps = _NEXT.format(config=config, quoted=shlex.quote(str(config)), env=folder / ".env", profile=profile)
-    print(steps if new else _AGAIN)
+    has_compose = (folder / "docker-compose.yml").exists()
+    docker = _DOCKER.format(profile="--profile simulate " * simulate) * has_compose
+    steps = _NEXT.format(config=config, quoted=shlex.quote(str(config)), env=folder / ".env", docker=docker)
+    print(steps if new else _AGAIN + _AGAIN_DOCKER * has_compose)

@@ -19,26 +19,19 @@ class ServiceName(StrEnum):
     FITTING = "fitting"
     RECORDER = "recorder"
     CONSOLE = "console"
+    CONTROL = "control"
     SIMULATOR = "simulator"
     BROKER = "broker"
 
 
 def up(config: Config = DEFAULT_CONFIG) -> None:
-    """Run all of a lab's services in this process."""
-    from permlab.settings import load_settings
-    from permlab_cli.lab.running import Job, run_lab, run_until_signalled
-    from permlab_gateway import service as gateway
+    """Run all of a lab's services in this process. Edits to its rigs and instruments take effect as they are saved."""
+    from permlab_cli.lab.running import run_until_signalled
+    from permlab_cli.lab.whole_lab import WholeLab
 
-    settings = load_settings(config)
-    producers: list[Job] = []
-    if gateway.has_instruments(settings, None):
-        producers.append(partial(gateway.run, settings))
-    if any(rig.simulate for rig in settings.rigs):
-        from permlab_cli.simulated.simulation import simulator
-
-        producers.append(simulator(settings))
-    print(f"The wall is at {settings.console.address}/wall", flush=True)
-    run_until_signalled(partial(run_lab, settings, *producers))
+    lab = WholeLab(config)
+    print(f"The wall is at {lab.settings.console.address}/wall", flush=True)
+    run_until_signalled(lab.run)
 
 
 def run(
@@ -48,13 +41,14 @@ def run(
     rigs: Annotated[str | None, typer.Option(help="Reduction only: the rigs it takes, such as p1,p2.")] = None,
 ) -> None:
     """Run one service."""
-    from permlab.settings import load_settings
+    from permlab_cli.lab.reloading import SettingsWatch
     from permlab_cli.lab.running import Job, central, run_broker, run_until_signalled
 
     for option, value, owner in (("--name", name, ServiceName.GATEWAY), ("--rigs", rigs, ServiceName.REDUCTION)):
         if value is not None and service is not owner:
             raise InputError(f"{option} is for `permlab run {owner}` only; leave it out")
-    settings = load_settings(config)
+    watch = SettingsWatch(config)
+    settings = watch.running
     job: Job
     match service:
         case ServiceName.GATEWAY:
@@ -75,7 +69,7 @@ def run(
             job = partial(run_broker, settings)
         case _:
             job = central(settings, service)
-    run_until_signalled(job)
+    run_until_signalled(partial(watch.around, job))
 
 
 def register(app: typer.Typer) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 from base64 import b64encode
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 
 from permlab.errors import InputError
@@ -23,6 +23,12 @@ class Account:
     read: list[str]
     write: list[str]
     deny: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _InstrumentTopics:
+    publishes: list[str]
+    obeys: list[str]
 
 
 def accounts(settings: Settings) -> list[Account]:
@@ -64,28 +70,33 @@ def _services(settings: Settings) -> Iterator[Account]:
             *(topics.status(f"reduction-{rig.id}") for rig in settings.rigs),
         ],
         "fitting": [*_streams(topics.materials), topics.status("fitting")],
+        "control": [topics.command("+"), *_streams(topics.actions), topics.status("control")],
         # `permlab replay` shares this account, and names its status at random. An ACL cannot match a prefix.
         "console": [*_streams(topics.actions, topics.readings("+")), topics.zero("+"), topics.status("+")],
     }
     for name, write in writes.items():
         yield Account(name, f"The {name} service.", [f"{lab}/#"], write)
-    sensors = _sensor_topics(settings, {i.id for i in settings.instruments if i.gateway is None})
-    yield Account("lab", "`permlab up`: every service in one process.", [f"{lab}/#", *sensors], [f"{lab}/#"])
+    own = _instrument_topics(settings, {i.id for i in settings.instruments if i.gateway is None})
+    purpose = "`permlab up`: every service in one process."
+    yield Account("lab", purpose, [f"{lab}/#", *own.publishes], [f"{lab}/#", *own.obeys])
     yield Account("monitor", "Health checks and your own tools: it only reads.", [f"{lab}/#", "$SYS/#"], [])
 
 
 def _producers(settings: Settings) -> Iterator[Account]:
     topics = Topics(settings.lab.id)
 
-    def producer(user: str, purpose: str, rigs: list[str], sensors: Iterable[str] = ()) -> Account:
-        read = [*(f"permlab/{topics.lab}/{rig}/#" for rig in rigs), topics.status(user), *sensors]
-        return Account(user, purpose, read, [*_streams(*map(topics.readings, rigs)), topics.status(user)])
+    def producer(user: str, purpose: str, rigs: list[str], instruments: Set[str] = frozenset()) -> Account:
+        own = _instrument_topics(settings, instruments)
+        driven = [rig.id for rig in settings.rigs if any(o.instrument in instruments for o in rig.outputs.values())]
+        read = [*(f"permlab/{topics.lab}/{rig}/#" for rig in rigs), topics.status(user), *own.publishes]
+        write = [*_streams(*map(topics.readings, rigs)), *map(topics.outputs, driven), topics.status(user), *own.obeys]
+        return Account(user, purpose, read, write)
 
     # The compose file names the simulator and the unnamed gateway, so each has an account even with no rigs.
     gateways: dict[str | None, list[str]] = {None: [], **gateway_rigs(settings)}
     for name, rigs in gateways.items():
-        sensors = _sensor_topics(settings, {i.id for i in settings.instruments if i.gateway == name})
-        yield producer(gateway_name(name), "A gateway: the readings of its own rigs.", rigs, sensors)
+        instruments = {i.id for i in settings.instruments if i.gateway == name}
+        yield producer(gateway_name(name), "A gateway: the readings and outputs of its own rigs.", rigs, instruments)
     yield producer("simulator", "The simulated rigs.", [rig.id for rig in settings.rigs if rig.simulate])
     for rig in settings.rigs:
         if not rig.channels and not rig.simulate:
@@ -94,26 +105,36 @@ def _producers(settings: Settings) -> Iterator[Account]:
 
 def _instruments(settings: Settings) -> Iterator[Account]:
     for instrument in settings.instruments:
-        if write := _sensor_topics(settings, {instrument.id}):
-            purpose = "An instrument that publishes on topics of its own."
-            yield Account(f"instrument-{instrument.id}", purpose, [], write, deny=("permlab/#",))
+        own = _instrument_topics(settings, {instrument.id})
+        if own.publishes or own.obeys:
+            purpose = "An instrument that has topics of its own."
+            yield Account(f"instrument-{instrument.id}", purpose, own.obeys, own.publishes, deny=("permlab/#",))
 
 
-def _sensor_topics(settings: Settings, instruments: set[str]) -> list[str]:
-    """The topics on which these instruments publish, where they use the lab's broker."""
+def _instrument_topics(settings: Settings, instruments: Set[str]) -> _InstrumentTopics:
+    """The topics of these instruments, where they use the lab's broker."""
     here = {i.id for i in settings.instruments if i.driver == "mqtt" and "url" not in (i.model_extra or {})}
-    found: dict[str, None] = {}
+    publishes, obeys = [], []
     for rig in settings.rigs:
         for name, channel in rig.channels.items():
             if channel.instrument in instruments & here:
-                topic = (channel.model_extra or {}).get("topic")
-                if not isinstance(topic, str) or not _is_topic(topic):
-                    raise InputError(
-                        f"lab.toml: rig {rig.id!r}, channel {name!r}: {topic!r} is not one MQTT topic; "
-                        'write it as topic = "shed/balance"'
-                    )
-                found[topic] = None
-    return list(found)
+                publishes.append(_topic(channel.model_extra, "topic", f"rig {rig.id!r}, channel {name!r}"))
+        for name, output in rig.outputs.items():
+            if output.instrument in instruments & here:
+                keys, place = output.model_extra or {}, f"rig {rig.id!r}, output {name!r}"
+                obeys.append(_topic(keys, "topic", place))
+                if obeys[-1].startswith("permlab/"):  # or its gateway could command another's outputs
+                    raise InputError(f"lab.toml: {place}: the topics under permlab/ are the lab's own; choose another")
+                if "readback_topic" in keys:
+                    publishes.append(_topic(keys, "readback_topic", place))
+    return _InstrumentTopics(list(dict.fromkeys(publishes)), list(dict.fromkeys(obeys)))
+
+
+def _topic(keys: Mapping[str, object] | None, key: str, place: str) -> str:
+    topic = (keys or {}).get(key)
+    if not isinstance(topic, str) or not _is_topic(topic):
+        raise InputError(f'lab.toml: {place}: {topic!r} is not one MQTT topic; write it as {key} = "shed/balance"')
+    return topic
 
 
 def _is_topic(topic: str) -> bool:

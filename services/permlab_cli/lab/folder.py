@@ -17,6 +17,8 @@ Outcome = tuple[str, Path]
 
 _PRIVATE, _READABLE = 0o600, 0o644
 _PASSWORD = "PERMLAB_BROKER_PASSWORD"
+# What the manual says to copy. A clone of the repository has them already, and an installed permlab brings them.
+_DEPLOY = ("mosquitto/mosquitto.conf", "mosquitto/tls.conf", "systemd/permlab-gateway@.service")
 _SECRETS = {
     "PERMLAB_OPERATOR_TOKEN": "Lets an operator start, change and stop tests, in the console and its API.",
     "GRAFANA_ADMIN_PASSWORD": 'Docker only: for the user "admin". Grafana reads it at its first start.',
@@ -32,6 +34,8 @@ def prepare(folder: Path, lab: str | None, simulate: bool) -> Iterator[Outcome]:
         yield _lab_toml(folder / "lab.toml", lab, simulate)
         yield _dot_env(folder / ".env")
         yield from _broker_files(folder / "secrets", accounts(load_settings(folder / "lab.toml")))
+        yield from _deploy_files(folder / "deploy")
+        _backups(folder / "backups")
     except OSError as error:
         raise InputError(
             f"{error.filename or folder} cannot be written ({error.strerror}); choose a folder of your own"
@@ -95,6 +99,22 @@ def _broker_files(folder: Path, everyone: list[Account]) -> Iterator[Outcome]:
     for path, text in ((acl, acl_file(everyone)), (hashes, password_file(passwords))):
         _write(path, text, _READABLE)
         yield "wrote", path
+
+
+def _deploy_files(folder: Path) -> Iterator[Outcome]:
+    for path in (folder / name for name in _DEPLOY):
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _write(path, _template(path.name), _READABLE)
+            yield "wrote", path
+
+
+def _backups(folder: Path) -> None:
+    """The recorder's container writes to the inner folder as a user of its own. The outer keeps others out."""
+    for path, mode in ((folder, 0o700), (folder / "archive", 0o1777)):
+        if not path.exists():
+            path.mkdir()
+            path.chmod(mode)
 
 
 def _read_env(path: Path) -> dict[str, str | None]:

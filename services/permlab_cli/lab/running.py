@@ -66,12 +66,15 @@ async def run_broker(settings: "Settings") -> None:
 
 
 async def run_lab(settings: "Settings", *producers: Job) -> None:
-    """The central services and `producers`, until one ends. They stop last first, so the recorder takes all."""
+    """The central services and `producers`, until one ends.
+
+    They stop last first: the programmes let go of their outputs, and the recorder takes all.
+    """
     from permlab.bus import Relay
 
     relay = Relay()
     jobs = [central(settings, name, relay=relay) for name in ("recorder", "reduction")]
-    jobs += [central(settings, "fitting"), central(settings, "console"), *producers]
+    jobs += [central(settings, "fitting"), central(settings, "console"), *producers, central(settings, "control")]
     gc.freeze()  # a full collection would walk all that has been imported, and stall the loop
     async with _broker(settings):
         await together(*jobs)

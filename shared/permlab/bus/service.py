@@ -19,6 +19,7 @@ from permlab.messages.base import BadMessage, decode
 from permlab.messages.state import ServiceStatus
 from permlab.messages.topics import Topics
 from permlab.settings import Settings
+from permlab.settings.changes import OnDisk, fingerprint
 
 ANNOUNCE_EVERY_S = 2.0
 Job = Callable[[], Coroutine[Any, Any, None]]
@@ -42,7 +43,8 @@ class Service(Connection):
         self.topics = Topics(settings.lab.id)
         self.counters: Counter[str] = Counter()
         self.alarms: dict[str, str] = {}
-        self.details: dict[str, Any] = {}
+        self.details: dict[str, Any] = {"settings": fingerprint(settings, name)}
+        self.on_disk = OnDisk(settings)
         self.jobs: list[Job] = []
         self.before_stop: list[Job] = []  # run once the jobs have ended, while still connected
         self.on_settings: list[Callable[[Settings], None]] = []  # called once `settings` holds a changed lab.toml
@@ -77,6 +79,7 @@ class Service(Connection):
     def adopt(self, settings: Settings) -> None:
         """Goes on with other rigs and instruments. The lab's id, its folder and its servers are as before."""
         self.settings = settings
+        self.details["settings"] = fingerprint(settings, self.name)
         for listener in self.on_settings:
             listener(settings)
 
