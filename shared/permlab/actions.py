@@ -43,6 +43,7 @@ class MendRow(Action):
     at_s: float
     values: dict[str, float | None]
     was: dict[str, float | None] = {}  # for the log
+    row: int | None = None  # its number from 1, likewise
     reason: str = ""
 
 

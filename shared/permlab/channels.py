@@ -35,3 +35,4 @@ RATES = frozenset({"flow", "inflow"})
 # Beside its channels, a row of hand readings can hold these.
 READ_AT = "read_at"  # when it was read, in Unix seconds, where that is not when it was entered
 RESET = "reset"  # 1 if the burettes were reset before it, so that it begins an interval and ends none
+LEVELS = frozenset({"inflow_level", "outflow_level"})

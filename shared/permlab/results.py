@@ -179,6 +179,7 @@ class Progress(Record):
     point_began_s: float | None = None
     gradient: float | None = None  # the current point's
     laminar: bool = True  # False once the stage has shown flow beyond the laminar range
+    needs_person_since_s: float | None = None  # when a logged test came to go no further without someone
     by_hand: bool = False
     determinations_needed: int | None = None  # at the least, before the stage can be steady
     reading_interval_s: float | None = None  # by hand: how long after the last reading the next is due

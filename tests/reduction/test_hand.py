@@ -159,7 +159,7 @@ def test_a_bad_row_is_rejected_with_its_cause(row, code):
         ({}, {"apparatus": {"k_limit": "5e-4 m/s"}}, "near-rig-limit"),
         ({}, {"test": {"method": "air"}}, "pressure-assumed"),
         ({"flow": [FLOW, 2 * FLOW]}, {}, "points-disagree"),
-        ({"head": [0.05, 0.1, 0.15], "flow": [FLOW, 0.9 * FLOW, 0.8 * FLOW]}, {}, "poor-line"),
+        ({"head": [0.05, 0.1, 0.15, 0.2], "flow": FLOW * np.array([0.5, 1.5, 2.5, 3.5])}, {}, "poor-line"),
     ],
 )
 def test_warnings(columns, tables, code):

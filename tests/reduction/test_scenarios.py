@@ -97,7 +97,7 @@ def test_flexible_wall_gives_what_the_cell_shows():
     cell = SCENARIOS["flexible-wall"].apparatus.cell
     [stage] = outcome("flexible-wall")[2].stages
     assert stage.b_value == pytest.approx(cell.b_value, abs=0.005)
-    assert [check.outcome for check in stage.checks] == ["pass"] * 6
+    assert [check.outcome for check in stage.checks] == ["pass"] * 8
 
 
 @pytest.mark.parametrize("demo", demo_rigs(), ids=lambda demo: demo.test)

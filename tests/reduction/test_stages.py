@@ -43,7 +43,7 @@ def test_the_budget_adds_stated_tolerances_and_ranks_them():
 
 
 def test_a_diameter_counts_twice_and_a_wrong_scale_cancels_in_a_falling_head():
-    rows = table(head_start=1.0, head_end=0.5, duration=100)
+    rows = table(head_start=1.0, head_end=0.5, duration=[100, 101])
     tables = {"tolerances": {"diameter": "1 %"}, "sensors": {"head": {"accuracy": "2 %"}}}
     budget = {item.source: item.relative for item in reduced(rows, **FALLING, **tables).stages[0].budget}
     assert budget["diameter"] == pytest.approx(0.02 * RECTANGULAR)
@@ -87,9 +87,14 @@ def test_d5084_lists_each_check_with_its_value():
             "outflow over inflow": 0.9,
             "B-value": 0.9,
             "gradient": 0.25,
+            "k, for the standard's scope": 0.95 * K,
+            "temperature": 20,
         }
     )
-    assert [name for name, check in found.items() if check.outcome != "pass"] == ["B-value"]
+    assert [name for name, check in found.items() if check.outcome != "pass"] == [
+        "B-value",
+        "k, for the standard's scope",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -97,7 +102,7 @@ def test_d5084_lists_each_check_with_its_value():
     [([1, 1, 1], "determinations"), ([1, 1.5, 0.9, 1], "spread about the mean"), ([1, 0.95, 0.9, 0.85], "trend")],
 )
 def test_d5084_failures(flows, failed):
-    found = checks(table(head=0.05, flow=2.5e-7 * np.array(flows)), "D5084")
+    found = checks(table(head=0.05, flow=2.5e-7 * np.array(flows)), "D5084", limits={"max_k": "1 cm/s"})
     assert [name for name, check in found.items() if check.outcome == "fail"] == [failed]
     assert found["B-value"].outcome == "not checked"
 
@@ -116,8 +121,8 @@ def test_d2434():
         specimen={"largest_particle": "20 mm"},
         grading={"sieves": ["2 mm", "0.425 mm", "0.075 mm"], "passing": [100, 60, 12]},
     )
-    assert [check.outcome for check in found.values()] == ["pass", "fail", "fail"]
-    assert [check.value for check in found.values()] == pytest.approx([3, 5.642, 0.12], rel=1e-3)
+    assert [check.outcome for check in found.values()] == ["pass", "fail", "fail", "fail"]
+    assert [check.value for check in found.values()] == pytest.approx([3, 5.642, 0.12, 20], rel=1e-3)
 
 
 def test_a_new_stage_splits_a_plateau():

@@ -7,7 +7,15 @@ from collections.abc import Set
 from typing import TYPE_CHECKING
 
 from permlab.methods.measurement import Fall, Measurement
-from permlab.methods.method import CELL_KEYS, HEAD_KEYS, STANDPIPE_KEYS, WATER_CELL_KEYS, Method, Procedure
+from permlab.methods.method import (
+    BURETTE_KEYS,
+    CELL_KEYS,
+    HEAD_KEYS,
+    STANDPIPE_KEYS,
+    WATER_CELL_KEYS,
+    Method,
+    Procedure,
+)
 
 if TYPE_CHECKING:
     from permlab.sheet import Sheet
@@ -23,10 +31,12 @@ def falling_head_k(standpipe_area: float, length: float, area: float, fall: Fall
 class FallingHead(Method):
     name, title, place = "falling-head", "Falling head", 2
     description = f"Water drained through the specimen as the head fell from h1 to h2 in a time t, so {BY_FALL}"
-    form_keys = (
-        CELL_KEYS | HEAD_KEYS | STANDPIPE_KEYS | WATER_CELL_KEYS | {"test.criteria", "apparatus.tail_standpipe_area"}
+    form_keys = CELL_KEYS | HEAD_KEYS | STANDPIPE_KEYS | WATER_CELL_KEYS | BURETTE_KEYS | {"test.criteria"}
+    hand_forms: tuple[tuple[str, ...], ...] = (
+        ("head_start", "head_end", "duration", "temperature"),
+        ("head", "temperature"),
+        ("inflow_level", "outflow_level", "temperature"),
     )
-    hand_forms: tuple[tuple[str, ...], ...] = (("head_start", "head_end", "duration", "temperature"),)
 
     def check_sheet(self, sheet: Sheet) -> None:
         super().check_sheet(sheet)

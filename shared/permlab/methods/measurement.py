@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from permlab.fluids import ATMOSPHERE_PA
+from permlab.results import BudgetItem
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,13 @@ class Surroundings:
     @property
     def barometric(self) -> float:
         return self.barometric_pressure or ATMOSPHERE_PA
+
+    @property
+    def confinement(self) -> float | None:
+        """The effective stress at the outlet, which a change of head at the inlet leaves as it was."""
+        if self.stress is None and self.cell_pressure is not None and self.outlet_pressure is not None:
+            return self.cell_pressure - self.outlet_pressure
+        return self.cell_pressure if self.effective_stress is None else self.effective_stress
 
     @property
     def effective_stress(self) -> float | None:
@@ -65,10 +73,12 @@ class Measurement:
     drift_bound: float | None = None
     resolution: float = 0.0
     flow_ratio: float | None = None
+    flow_ratio_width: float = 0.0
     imbalance: float = 0.0  # how far inflow and outflow each lie from their mean
     fall: Fall | None = None
     passed_m3: float | None = None
     parts: tuple[float, ...] = ()  # successive parts of the window, relative to the whole
+    corrections: tuple[BudgetItem, ...] = ()  # how far each that was made could be out
     read: dict[str, float] = field(default_factory=dict)  # the size of what each sensor measured, for its tolerance
 
     @property

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Set
 from enum import StrEnum
 from typing import TYPE_CHECKING, Literal
 
+from permlab.channels import RATES, READ_AT
 from permlab.errors import InputError
 from permlab.flags import Code
 from permlab.methods import needs
@@ -28,10 +29,17 @@ CELL_KEYS = frozenset(
 HEAD_KEYS = frozenset(
     {"apparatus.head_offset", "steady.min_duration", "steady.tolerance", "sensors.head.accuracy", "columns.head"}
 )
-FLOW_KEYS = frozenset({"conditions.head", "sensors.flow.accuracy", "columns.flow", "columns.volume", "columns.mass"})
+FLOW_KEYS = frozenset(
+    {"conditions.head", "sensors.flow.accuracy", "columns.flow", "columns.volume", "columns.mass"}
+    | {"programme.gradients", "programme.flows"}
+)
 TAP_KEYS = frozenset({"specimen.gauge_length", "tolerances.gauge_length"})
 STANDPIPE_KEYS = frozenset(
     {"apparatus.standpipe_diameter", "apparatus.standpipe_area", "tolerances.standpipe_diameter"}
+)
+BURETTE_KEYS = frozenset(
+    {"apparatus.tail_standpipe_area", "apparatus.manometer_fluid", "apparatus.head_includes_pressures"}
+    | {"conditions.cell_pressure", "conditions.inlet_pressure", "conditions.outlet_pressure", "specimen.saturation"}
 )
 WATER_CELL_KEYS = frozenset(
     {"apparatus.stone_thickness", "apparatus.stone_k", "apparatus.k_limit"}
@@ -82,7 +90,10 @@ class Method(ABC):
         return needs.for_falling_head(have) if falling else needs.for_steady_flow(have)
 
     def missing_channels(self, sheet: Sheet, channels: Iterable[str], table: bool) -> needs.Missing | None:
-        lacking = tuple(self.lacking(needs.Available(set(channels), sheet.conditions.keys(), table)))
+        read = set(channels)
+        clocked = READ_AT in read and read.isdisjoint({"duration", "head_start"}) and not read & RATES
+        loaded = self.procedure(read) is Procedure.LOAD_STEPS
+        lacking = tuple(self.lacking(needs.Available(read, sheet.conditions.keys(), table and (loaded or not clocked))))
         return needs.Missing(self.name, lacking) if lacking else None
 
     def flow_length(self, sheet: Sheet, height_m: float | None) -> float | None:

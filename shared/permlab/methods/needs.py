@@ -40,7 +40,7 @@ class Missing:
 class Available:
     read: Set[str]  # in the data
     stated: Set[str]  # under [conditions]
-    table: bool
+    table: bool  # each row is a determination; readings against a clock need what a log does
 
     @property
     def known(self) -> Set[str]:
@@ -65,8 +65,10 @@ def for_steady_flow(have: Available) -> Iterator[Need]:
 
 
 def for_falling_head(have: Available) -> Iterator[Need]:
+    if "inflow_level" in have.read:
+        return
     if have.table:
         wanted = (Need("head_start", "cm"), Need("head_end", "cm"), Need("duration", "s"))
         yield from (need for need in wanted if need.channel not in have.known)
     elif not have.has_head or not have.read & {"head", *_ENDS}:
-        yield Need("head", "cm")
+        yield Need("head", "cm", " (or inflow_level)")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from permlab.methods.heads import has_taps, head_factor
 from permlab.methods.measurement import Measurement
 
 if TYPE_CHECKING:
@@ -12,18 +14,38 @@ if TYPE_CHECKING:
 _CREDIBLE_M_S = (1e-30, 1e6)  # only keeps overflows out of the sums
 
 
-def stone_share(sheet: Sheet, nominal_k_ref: float, height_m: float | None) -> float:
-    """The share of the head that a porous stone takes (Bowles 1973). Taps within the specimen leave it out."""
-    specimen, apparatus = sheet.specimen, sheet.apparatus
-    tapped = specimen.gauge_length and specimen.height and specimen.gauge_length < specimen.height * (1 - 1e-9)
-    length = sheet.method.flow_length(sheet, height_m)
-    if tapped or not (apparatus.stone_thickness and apparatus.stone_k and length):
-        return 0.0
-    return nominal_k_ref * apparatus.stone_thickness / (apparatus.stone_k * length)
+@dataclass(frozen=True, slots=True)
+class Losses:
+    """Shares of the head that is read."""
+
+    stone: float = 0.0
+    empty_rig: float = 0.0
+
+    @property
+    def share(self) -> float:
+        """An empty rig is measured with its stones in place, so they are counted once."""
+        return max(self.stone, self.empty_rig)
+
+
+def nominal_k(sheet: Sheet, measured: Measurement) -> float:
+    """k at the reference temperature, with the rig's losses still in it."""
+    return sheet.method.conductivity(sheet, measured) / head_factor(sheet)
+
+
+def losses(sheet: Sheet, nominal_k_ref: float, height_m: float | None) -> Losses:
+    """In series with the soil, so that k_soil = L / (L/k_nominal − L_stone/k_stone) (Bowles 1973)."""
+    apparatus, length = sheet.apparatus, sheet.method.flow_length(sheet, height_m)
+    if not length or has_taps(sheet):
+        return Losses()
+    per_resistance = nominal_k_ref / length
+    return Losses(
+        per_resistance * (apparatus.stone_thickness or 0.0) / apparatus.stone_k if apparatus.stone_k else 0.0,
+        per_resistance * (sheet.specimen.height or length) / apparatus.k_limit if apparatus.k_limit else 0.0,
+    )
 
 
 def soil_k(sheet: Sheet, measured: Measurement) -> float | None:
     """k of the soil alone at the reference temperature, or None if these values give none."""
-    nominal = sheet.method.conductivity(sheet, measured)
-    share = stone_share(sheet, nominal, measured.around.height)
+    nominal = nominal_k(sheet, measured)
+    share = losses(sheet, nominal, measured.around.height).share
     return nominal / (1 - share) if share < 1 and _CREDIBLE_M_S[0] < nominal < _CREDIBLE_M_S[1] else None

@@ -66,7 +66,7 @@ class Reducer:
 
     def _take(self, readings: Readings) -> None:
         with np.errstate(all="ignore"):
-            readings = self._clock.rebase(readings)
+            readings = self._clock.rebase(readings, self._actions.mends)
             if len(readings):
                 self._elapsed_s = max(self._elapsed_s, float(readings.t[-1]))
                 self._source.feed(readings)
@@ -80,7 +80,7 @@ class Reducer:
             groups = group(sheet, found.findings, self._actions)
             for note in found.notes:
                 holding(groups, note.at_s).notes.append(note.flag)
-            stages = [judge_stage(sheet, members, found.b_value) for members in groups]
+            stages = [judge_stage(sheet, members, found.b_value).stage for members in groups]
         flags = [note.flag for note in found.notes]
         if found.missing:
             flags.append(Code.MISSING_CHANNEL.flag(found.missing))

@@ -1,6 +1,5 @@
 """Where a test's points come from: a record of flow, logged or read by hand, or a record of loading."""
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -8,16 +7,16 @@ from typing import Protocol
 import numpy as np
 
 from permlab.actions import NewStage
-from permlab.channels import CHANNELS
 from permlab.flags import Code
 from permlab.readings import Readings
 from permlab.reduction.consolidation.tracker import ConsolidationTracker
+from permlab.reduction.points.bench_sheet import BenchSheet, rows_of
+from permlab.reduction.points.by_eye import MOST_ROWS, is_read_by_eye
 from permlab.reduction.points.finding import Finding
-from permlab.reduction.points.hand import HandReadings
+from permlab.reduction.points.intervals import BenchRow
 from permlab.reduction.points.load_step import load_step_point
 from permlab.reduction.points.point import make_point
 from permlab.reduction.signals.clock import ClockNotes, TimedFlag
-from permlab.reduction.signals.height import stated_height
 from permlab.reduction.steady.determination import Determination
 from permlab.reduction.steady.log_follower import LogFollower
 from permlab.reduction.steady.trace import TraceBins
@@ -45,6 +44,7 @@ class Glance:
     at_s: float
     verdict: Verdict | None = None
     findings: list[Finding] = field(default_factory=list)
+    reading_interval_s: float | None = None  # of an oedometer that is read by hand
 
 
 class PointSource(Protocol):
@@ -61,62 +61,78 @@ class PointSource(Protocol):
     def trace(self) -> Trace: ...
 
 
+@dataclass(frozen=True)
+class _ByHand:
+    findings: list[Finding]
+    rows: list[BenchRow]
+    whole_log: bool  # the log itself was read by eye, and its rows are among these
+
+
 class FlowRecord:
     """Plateaus or falling-head runs from a log, and rows read by hand."""
 
     def __init__(self, sheet: Sheet, new_stages: Sequence[NewStage]) -> None:
         self._sheet, self._new_stages = sheet, new_stages
         self._log = LogFollower(sheet, new_stages)
-        self._hand = HandReadings(sheet)
-        self._logged: list[Finding] = []  # of the log's closed determinations
-        self._by_hand: list[Finding] = []
+        self._rows: list[BenchRow] = []
+        self._log_rows: list[BenchRow] | None = []  # until there are too many for a person to have read
+        self._by_hand: _ByHand | None = None
+        self._points: dict[int, tuple[Determination, Finding]] = {}  # kept, since most of a log's never change
 
     def feed(self, readings: Readings) -> None:
+        kept = self._rows if readings.table else self._log_rows
+        if kept is not None:
+            self._by_hand = None
+            if readings.table or len(kept) + len(readings) <= MOST_ROWS:
+                kept += rows_of(readings, kept[-1] if kept else None)
+            else:
+                self._log_rows = None
         if not readings.table:
             self._log.feed(readings)
-            self._logged += self._points(self._log.closed[len(self._logged) :])
-            return
-        columns = {name: readings.values[name].tolist() for name in CHANNELS if name in readings.values}
-        for index, at_s in enumerate(readings.t.tolist()):
-            row = {name: column[index] for name, column in columns.items() if not math.isnan(column[index])}
-            # A point is named by its time, so no two may share one.
-            at_s = max(at_s, round(self._by_hand[-1].until_s + 1e-6, 6) if self._by_hand else 0.0)
-            height = stated_height(self._sheet, self._new_stages, at_s)
-            self._by_hand.append(make_point(self._sheet, self._hand.determine(at_s, row, height)))
 
-    def _points(self, determinations: Sequence[Determination]) -> list[Finding]:
-        return [make_point(self._sheet, determination) for determination in determinations]
+    def _hand_read(self) -> _ByHand:
+        if self._by_hand is None:
+            whole = bool(self._log_rows) and is_read_by_eye(self._sheet, self._log_rows or ())
+            rows = sorted([*self._rows, *(self._log_rows or () if whole else ())], key=lambda row: row.at_s)
+            found = BenchSheet(self._sheet, self._new_stages, rows).determinations() if rows else []
+            self._by_hand = _ByHand([make_point(self._sheet, each) for each in found], rows, whole)
+        return self._by_hand
+
+    def _logged(self, determinations: Sequence[Determination]) -> list[Finding]:
+        for n, found in enumerate(determinations):
+            if n not in self._points or self._points[n][0] != found:
+                self._points[n] = found, make_point(self._sheet, found)
+        return [self._points[n][1] for n in range(len(determinations))]
 
     def found(self) -> Found:
-        log = self._log.caught_up()
-        return Found(
-            [*self._points(log.determinations(alone=not self._by_hand)), *self._by_hand],
-            log.clock.notes,
-            log.tracker.gauges.b_check.value,
-            self._missing(log) if log.looks else None,
-        )
+        log, by_hand = self._log.caught_up(), self._hand_read()
+        missing = self._missing(log) if log.looks else None
+        if by_hand.whole_log:
+            return Found(by_hand.findings, (), log.tracker.gauges.b_check.value, missing)
+        findings = [*self._logged(log.determinations(alone=not by_hand.rows)), *by_hand.findings]
+        return Found(findings, log.clock.notes, log.tracker.gauges.b_check.value, missing)
 
     def _missing(self, log: LogFollower) -> str | None:
         missing = self._sheet.method.missing_channels(self._sheet, log.tracker.gauges.heard, table=False)
         return str(missing) if missing else None
 
     def glance_key(self) -> Hashable:
-        return self._log.looks, len(self._by_hand)
+        return self._log.looks, len(self._rows), len(self._log_rows or ()) if self._hand_read().whole_log else 0
 
     def glance(self) -> Glance:
-        tracker, earlier = self._log.tracker, [*self._logged, *self._by_hand]
-        at_s = max(tracker.now_s, self._by_hand[-1].until_s if self._by_hand else 0.0)
-        if self._by_hand and not tracker.gauges.heard:
-            return Glance(at_s, None, earlier)
+        tracker, by_hand = self._log.tracker, self._hand_read()
+        at_s = max(tracker.now_s, by_hand.rows[-1].at_s if by_hand.rows else 0.0)
+        if by_hand.whole_log or (by_hand.rows and not tracker.gauges.heard):
+            return Glance(at_s, None, by_hand.findings)
         verdict = tracker.current()
         if self._log.looks and (missing := self._missing(self._log)):
             state: State = "fault" if tracker.now_s > _SLOW_INSTRUMENT_S else "waiting"
             verdict = verdict.because(state, Code.MISSING_CHANNEL, missing, "check the instruments")
-        return Glance(at_s, verdict, [*earlier, make_point(self._sheet, tracker.so_far())])
+        return Glance(at_s, verdict, [*self._logged(self._log.so_far()), *by_hand.findings])
 
     def trace(self) -> Trace:
-        if self._by_hand and not self._log.looks:
-            return _trace_of_points(self._by_hand)
+        if (by_hand := self._hand_read()).whole_log or (by_hand.rows and not self._log.looks):
+            return _trace_of_points(by_hand.findings)
         return self._log.caught_up().tracker.trace_bins.trace()
 
 
@@ -143,7 +159,10 @@ class LoadingRecord:
         verdict = Verdict(at_s, state, None, "primary consolidation is over", "ready for the next load")
         if objection:
             verdict = verdict.because(state, objection.code, objection.message, objection.advice)
-        return Glance(at_s, replace(verdict, steady_in_s=wait_s), self.found().findings)
+        findings = self.found().findings
+        idle_since_s = findings[-1].point.steady_at_s if state == "steady" else None
+        verdict = replace(verdict, steady_in_s=wait_s, idle_since_s=idle_since_s)
+        return Glance(at_s, verdict, findings)
 
     def trace(self) -> Trace:
         return _trace_of_points(self.found().findings)

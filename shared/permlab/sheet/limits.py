@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from permlab.errors import InputError, suggest
-from permlab.schema import Conductivity, Duration, Positive, Table
+from permlab.schema import Conductivity, Duration, Length, Positive, Table, Temperature
 from permlab.sheet.sensors import Tolerance, tolerance
 from permlab.units import Kind, split_quantity
 
@@ -43,6 +43,9 @@ class Limits(Table):
     min_b_value: Positive = 0.95
     max_fines: Share = 0.10
     min_diameter_ratio: Positive = 8.0
+    max_k: Conductivity = 1e-6
+    temperatures: tuple[Temperature, Temperature] = (15.0, 30.0)
+    max_particle: Length = 0.019
 
     @model_validator(mode="after")
     def _ratio_holds_one(self) -> "Limits":

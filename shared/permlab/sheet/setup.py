@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from permlab.channels import CHANNELS
-from permlab.errors import InputError, suggest
-from permlab.methods import method_named
-from permlab.schema import Area, Conductivity, Head, Length, Table, Temperature
+from permlab.channel_units import ChannelUnits, written_values
+from permlab.errors import InputError
+from permlab.methods import Procedure, method_named
+from permlab.schema import Area, Conductivity, Length, Table, Temperature, in_units
 from permlab.sheet.specimen import circle_area
-from permlab.units import quantity
 
 
 def _method(name: str) -> str:
@@ -37,16 +36,23 @@ class TestTable(Table):
     criteria: Literal["D5084", "D2434"] | None = None
 
 
+def _head_offset(text: object, apparatus: ValidationInfo) -> float:
+    return ChannelUnits(mercury=apparatus.data.get("manometer_fluid") == "mercury").quantity("head", text)
+
+
 class Apparatus(Table):
     standpipe_diameter: Length | None = None
     standpipe_area: Area | None = None
     tail_standpipe_area: Area | None = None
     stone_thickness: Length | None = None
     stone_k: Conductivity | None = None
-    head_offset: Head = 0.0
+    manometer_fluid: Literal["water", "mercury"] = "water"  # mercury lies under water
+    head_offset: Annotated[float, BeforeValidator(_head_offset, json_schema_input_type=str)] = 0.0
     casing_diameter: Length | None = None
     drainage: Literal["single", "double"] | None = None
-    manometer_fluid: Literal["water", "mercury"] = "water"  # mercury lies under water
+    dial_zero: Annotated[float, in_units("length")] | None = None  # an oedometer's gauge at the stated height
+    dial_counts: Literal["up", "down"] | None = None  # as the specimen settles
+    dial_rezeroed: bool | None = None  # at each load
     head_includes_pressures: bool | None = None  # whether a head column already holds inlet less outlet pressure
     k_limit: Conductivity | None = None  # what the rig reads with no specimen in it
 
@@ -63,17 +69,13 @@ class Apparatus(Table):
         return self
 
 
-def _constants(table: object) -> object:
+def _constants(table: object, sheet: ValidationInfo) -> object:
     if not isinstance(table, Mapping):
         return table
-    constants = {}
-    for channel, text in table.items():
-        if channel not in CHANNELS:
-            raise InputError(f"unknown channel {channel!r}; {suggest(channel, CHANNELS)}")
-        try:
-            constants[channel] = quantity(text, CHANNELS[channel])
-        except InputError as error:
-            raise InputError(f"{channel}: {error}") from None
+    test, apparatus = sheet.data.get("test"), sheet.data.get("apparatus")
+    fluid = apparatus.manometer_fluid if apparatus and "manometer_fluid" in apparatus.model_fields_set else None
+    falling = bool(test and method_named(test.method).procedure(table.keys()) is Procedure.RUNS)
+    constants = written_values(table, fluid, falling)
     if not 0 <= constants.get("temperature", 20) <= 99:
         raise InputError("temperature: must be from 0 to 99 degC; check the number and its unit")
     for channel in ("barometric_pressure", "duration", "height"):

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable
 
 from permlab.methods.measurement import Measurement
+from permlab.methods.rig_losses import Losses
 from permlab.results import BudgetItem, Interval
 from permlab.sheet import Sheet
 
 LIMIT_TO_95 = 1.96 / math.sqrt(3)  # a ± limit is taken as a rectangular distribution
+_EMPTY_RIG = 0.1  # the ± limit taken for k_limit, since a tube's loss is not quite in proportion to the flow
 _FLUID_PROPERTIES = 0.002  # an allowance for the viscosity and density tables
 
 
@@ -25,12 +27,16 @@ def interval(k: float, relative: float) -> Interval:
     return max(0.0, k * (1 - relative)), k * (1 + relative)
 
 
-def shared_budget(sheet: Sheet, measured: Measurement, stone_share: float) -> tuple[BudgetItem, ...]:
+def shared_budget(sheet: Sheet, measured: Measurement, lost: Losses) -> tuple[BudgetItem, ...]:
     """The sources that repeating the point would not reduce."""
-    gain = 1 / (1 - stone_share)
+    gain = 1 / (1 - lost.share)
     limits = {f"{name} sensor": gain * limit for name, limit in _sensor_limits(sheet, measured).items()}
-    limits |= _dimension_limits(sheet, measured, gain)
+    limits |= _dimension_limits(sheet, measured, lost)
+    if lost.empty_rig > lost.stone:
+        limits["empty rig"] = _EMPTY_RIG * (gain - 1)
     items = [BudgetItem(source=source, relative=LIMIT_TO_95 * limit) for source, limit in limits.items()]
+    items += [BudgetItem(source=item.source, relative=gain * item.relative) for item in measured.corrections]
+    items.append(BudgetItem(source="inflow against outflow", relative=gain * measured.imbalance))
     if measured.around.temperature is not None:
         items.append(BudgetItem(source="fluid properties", relative=_FLUID_PROPERTIES))
     return tuple(item for item in items if 0 < item.relative < math.inf)
@@ -61,10 +67,10 @@ def _sensor_limits(sheet: Sheet, measured: Measurement) -> dict[str, float]:
     return limits
 
 
-def _dimension_limits(sheet: Sheet, measured: Measurement, gain: float) -> dict[str, float]:
+def _dimension_limits(sheet: Sheet, measured: Measurement, lost: Losses) -> dict[str, float]:
     """Each stated tolerance, times the sensitivity of k to that dimension."""
-    specimen, apparatus = sheet.specimen, sheet.apparatus
-    sizes: dict[str, tuple[float | None, float]] = {"stone_k": (apparatus.stone_k, gain - 1)}
+    specimen, apparatus, gain = sheet.specimen, sheet.apparatus, 1 / (1 - lost.share)
+    sizes: dict[str, tuple[float | None, float]] = {"stone_k": (apparatus.stone_k, gain * lost.stone)}
     if (length := sheet.method.flow_length(sheet, measured.around.height)) and (area := specimen.area_m2):
         sizes["diameter"], sizes["area"] = (math.sqrt(4 * area / math.pi), 2 * gain), (area, gain)
         sizes["gauge_length" if specimen.gauge_length else "height"] = (length, 1.0)

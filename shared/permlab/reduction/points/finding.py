@@ -16,10 +16,26 @@ class Finding:
     height_m: float | None = None
     random: float | None = None  # the part of its half-width that another point would not share
     shared: tuple[BudgetItem, ...] = ()  # and the parts that it would
-    gain: float = 1.0  # how much the stone correction magnifies errors
+    resolution: float = 0.0  # the half-width that rounding alone gives it
     is_run: bool = False
     by_hand: bool = False
     load_step: Consolidation | None = None
+    confinement_pa: float | None = None
+    vouched_for: bool = False  # the operator has looked at it, and taken it back in
+
+    @property
+    def k(self) -> float:
+        return self.point.k_ref_m_s or math.nan
+
+    @property
+    def drive(self) -> float:
+        """The gradient, or the head where there is none."""
+        return self.point.gradient or self.point.head_m or 1.0
+
+    @property
+    def is_interval(self) -> bool:
+        """Whether it lies between two readings of a clock."""
+        return self.by_hand and self.load_step is None and self.point.start_s != self.point.end_s
 
     def amended(self, flag: Flag | None = None, **changes: object) -> "Finding":
         if flag:
@@ -29,7 +45,7 @@ class Finding:
     def widened(self, source: str, relative: float) -> "Finding":
         """With one more source of uncertainty of its own."""
         point = self.point
-        if not point.k_ref_m_s or self.random is None:
+        if not point.k_ref_m_s or self.random is None or not relative:
             return self
         budget = sorted([*point.budget, BudgetItem(source=source, relative=relative)], key=lambda item: -item.relative)
         half = point.k_ref_m_s * math.hypot(*(item.relative for item in budget))

@@ -1,13 +1,17 @@
 """A test's own time: seconds from its first reading, in whole microseconds, with any steps and gaps noted."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from permlab.actions import MendRow
+from permlab.channels import READ_AT
 from permlab.display import format_duration
 from permlab.flags import Code
 from permlab.readings import Floats, Readings
 from permlab.reduction.signals.cleaning import quantile
+from permlab.reduction.signals.mending import mended
 from permlab.results import Flag
 from permlab.timeline import CLOCK_MENDED, CLOCK_STEP, Timeline
 
@@ -22,8 +26,8 @@ class ElapsedClock:
         self._timelines = {False: Timeline(), True: Timeline()}  # hand readings are stamped by another clock
         self._origin_us: float | None = None
 
-    def rebase(self, readings: Readings) -> Readings:
-        """Drops any row that has no usable time."""
+    def rebase(self, readings: Readings, mends: Sequence[MendRow] = ()) -> Readings:
+        """Drops any row that has no usable time. Hand rows are mended here, while their times are still Unix times."""
         if not np.abs(readings.t).max() < _LATEST_S:
             readings = readings[np.abs(readings.t) < _LATEST_S]
             if not len(readings):
@@ -35,7 +39,12 @@ class ElapsedClock:
         t_us = np.rint(readings.t * 1e6)
         if self._origin_us is None:
             self._origin_us = float(t_us[0])
-        return Readings((t_us - self._origin_us) / 1e6, readings.values, readings.table)
+        values = readings.values
+        if readings.table and mends:
+            values = mended(Readings((t_us - self._origin_us) / 1e6, values, True), mends)
+        if READ_AT in values:
+            values = {**values, READ_AT: values[READ_AT] - self._origin_us / 1e6}
+        return Readings((t_us - self._origin_us) / 1e6, values, readings.table)
 
 
 class TimedFlag(NamedTuple):

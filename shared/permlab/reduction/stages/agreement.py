@@ -1,123 +1,172 @@
-"""Whether successive runs agree. One run can look steady while the soil is still wetting up or clogging."""
+"""The one rule for every stage: it is steady only when its final points agree on a k that holds."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from permlab.flags import Code
 from permlab.reduction.points.finding import Finding
-from permlab.regression import straight_line
+from permlab.reduction.stages.explanation import Explanation, explain
+from permlab.reduction.stages.flow_law import FlowLaw, darcy_line, fit_flow_law
+from permlab.reduction.stages.histories import Course
+from permlab.reduction.stages.laws import Law, bears_line, dependences
+from permlab.reduction.stages.outliers import wild_rows
 from permlab.results import Flag
 from permlab.sheet import Sheet
 
-_LONGEST = 50  # runs compared at once, which bounds the work
-_USABLE = 0.25  # the widest relative half-width at which a run still shows where k is heading
+_MOST_POINTS = 48  # the latest, that are weighed together; this bounds the work
+_WRONG_BY = 0.05
+_MOST_UNSETTLED = 0.35  # chances, above which the stage is provisional
+_MOST_WRONG = 0.2
+_EVIDENCE = 0.12  # the widest bound on its drift at which an unsteady point still shows where k is heading
+_PLATEAUS_NEEDED = 2  # after a change; each has already shown that it holds
+_SWEEP = 0.9  # correlation between a row's place and its gradient's
+_SWEEP_WIDTH = 0.1  # the widest half-width at which a sweep's line stands by itself
+_DISAGREEMENT = 0.25  # of two hand readings from their mean
 
 
-def settle_runs(sheet: Sheet, findings: Sequence[Finding]) -> tuple[list[Finding], Flag | None]:
-    """Withdraws the runs that later ones contradict. The flag says why the stage is not steady yet."""
-    method, needed = sheet.method, sheet.steady.agreeing_runs
-    wetting = method.wets_up
-    rows = [
-        row
-        for row, found in enumerate(findings)
-        if found.point.status == "steady" and found.is_run and (wetting or not found.by_hand)
-    ]
-    settled = list(findings)
-    if not wetting and (moving := _moving(sheet, findings)):
-        for row in rows:
-            settled[row] = settled[row].refused(moving)
-        return settled, moving
-    if not rows:
-        return settled, None
-    k = np.log([findings[row].point.k_ref_m_s or 1.0 for row in rows]).tolist()
-    widths = [findings[row].random or 0.0 for row in rows]
-    agreeing = _agreeing(k, widths, sheet.steady.run_tolerance, sheet.steady.tolerance)
-    first = len(rows) - agreeing
-    waiting = None
-    if agreeing >= needed:
-        while (wetting or first) and len(k) - first > needed and _lags(k[first:], widths[first], sheet):
-            first += 1
-        if not wetting and not _heads_one_way(k[: first + 1], sheet.steady.tolerance):
-            first = 0
-    elif wetting:
-        message = f"{agreeing} of the {needed} successive runs needed agree so far; refill and run again"
-        waiting = Code.RUNS_NOT_AGREED.flag(message)
-        changed = widths[0] and abs(k[-1] - k[0]) > max(sheet.steady.tolerance / 2, math.hypot(widths[0], widths[-1]))
-        if first or changed or not method.first_runs_count:
-            first = len(rows)
-    elif len(rows) >= 3 and _heads_one_way(k[-_LONGEST:], sheet.steady.run_tolerance):
-        waiting = Code.RUNS_NOT_AGREED.flag("k is still changing from run to run; refill and run again")
-        first = len(rows)
+@dataclass
+class Agreement:
+    """`findings` are all the stage's, with those that do not agree withdrawn. `law` is fitted to `rows` of them."""
+
+    findings: list[Finding]
+    rows: list[int]
+    law: FlowLaw | None = None
+    objection: Flag | None = None  # why the stage is provisional
+    unsettled_by: float = 0.0  # how far those rows may still be from the final k
+    lacking: int = 0  # points, at the least
+
+
+def find_agreement(sheet: Sheet, findings: Sequence[Finding]) -> Agreement:
+    found = Agreement(list(findings), [n for n, each in enumerate(findings) if each.point.status == "steady"])
+    if not found.rows:
+        found.lacking = sheet.limits.determinations if sheet.test.criteria == "D5084" else 1
+        return found
+    by_hand = all(findings[n].by_hand for n in found.rows)
+    swept = by_hand and _is_sweep([findings[n] for n in found.rows])
+    if by_hand:
+        for place, flag in wild_rows([findings[n] for n in found.rows], swept).items():
+            found.findings[found.rows[place]] = findings[found.rows[place]].refused(flag)
+        found.rows = [n for n in found.rows if found.findings[n].point.status == "steady"]
+    points = [findings[n] for n in found.rows]
+    weighed = [n for n, each in enumerate(found.findings) if n in found.rows[-_MOST_POINTS:] or _is_evidence(each)]
+    weighed = weighed[-_MOST_POINTS:]
+    by_standard = by_hand and sheet.test.criteria == "D5084"
+    repeated = by_hand or points[0].is_run
+    needed = (
+        sheet.limits.determinations if by_standard else sheet.steady.agreeing_runs if repeated else _PLATEAUS_NEEDED
+    )
+    wetting = sheet.method.wets_up and points[0].is_run
+    plain = swept and not by_standard and not any(each.law is Law.SLIP for each in dependences(points))
+    if plain and (line := darcy_line(points)) and (line.scatter or 0.0) <= _SWEEP_WIDTH:
+        found.law = line
+    elif len(weighed) < (3 if by_hand else 2) or weighed[-1] < found.rows[-1] or found.rows[-1] < weighed[0]:
+        _take_as_they_are(sheet, found)
     else:
-        first = 0
-    for row in rows[:first]:
-        message = waiting.message if waiting else "k had not settled yet: the later runs agree on another value"
-        settled[row] = settled[row].refused(Code.RUNS_NOT_AGREED.flag(message))
-    if wetting and not waiting:
-        # An earlier run is out by at least its distance from the last, which may itself have a little way to go.
-        for row, value in zip(rows[first:], k[first:], strict=True):
-            if apart := abs(value - k[-1]) + abs(k[-1] - k[-2]):
-                settled[row] = settled[row].widened("run against run", apart)
-    if (not method.first_runs_count or (wetting and first)) and not waiting:
-        agreed_at = findings[rows[first + needed - 1]].point.steady_at_s
-        for row in rows[first : first + needed - 1]:
-            settled[row] = settled[row].amended(steady_at_s=agreed_at)
-    return settled, waiting
+        why = explain(sheet, [findings[n] for n in weighed], needed, swept, needed if by_standard else len(weighed))
+        _follow(sheet, found, weighed, why, by_standard)
+    if (by_standard or wetting or any(each.is_interval for each in points)) and len(points) < needed:
+        found.lacking = needed - len(points)
+        message = f"{len(points)} of the {needed} determinations needed have been made"
+        found.objection = found.objection or Code.RUNS_NOT_AGREED.flag(message)
+    if wetting:
+        _hold_back_wetting_runs(sheet, found, needed)
+    return found
 
 
-def _moving(sheet: Sheet, findings: Sequence[Finding]) -> Flag | None:
-    """The flag for logged runs whose k moves one way from each to the next, and is not levelling off."""
-    runs = [f for f in findings[-_LONGEST:] if f.is_run and not f.by_hand and f.point.status != "rejected"]
-    runs = [found for found in runs if (found.random or 0.0) < _USABLE]
-    if len(runs) < 2:
-        return None
-    k = np.log([found.point.k_ref_m_s or 1.0 for found in runs])
-    middles = np.array([((found.point.start_s or 0.0) + (found.point.end_s or 0.0)) / 2 for found in runs])
-    change = float(k[-1] - k[0])
-    paces = np.sign(change) * np.diff(k) / np.maximum(np.diff(middles), 1e-6)
-    # The runs must show the drift within themselves as well, or they merely differ.
-    within = np.sign(change) * sum(found.point.drift or 0.0 for found in runs)
-    doubt = math.hypot(runs[0].random or 0.0, runs[-1].random or 0.0) / 2
-    if abs(change) - doubt <= sheet.steady.run_tolerance or paces.min() <= paces.max() / 4 or within < abs(change) / 8:
-        return None
-    moved = f"by {abs(math.expm1(min(change, 5.0))):.0%} over {len(runs)} runs and is not levelling off"
-    if change < 0:
-        return Code.CLOGGING.flag(f"k fell {moved}: the specimen or a filter is clogging")
-    return Code.PIPING.flag(f"k rose {moved}: piping, flow along the wall, or very slow saturation")
-
-
-def _agreeing(k: list[float], widths: list[float], spread: float, drift: float) -> int:
-    """How many of the latest runs lie within `spread` of each other, and do not all move one way by over `drift`."""
-    low = high = k[-1]
-    count = 1
-    for value, width in zip(k[-2::-1], widths[-2::-1], strict=True):
-        low, high = min(low, value + width / 2), max(high, value - width / 2)
-        if high - low > spread or (2 <= count < _LONGEST and _creeps(k[-count - 1 :], drift)):
-            break
-        count += 1
-    return count
-
-
-def _lags(k: list[float], width: float, sheet: Sheet) -> bool:
-    """Whether the first of these runs stands clear of the rest, as the last of an approach to them would."""
-    later = np.array(k[1 : _LONGEST + 1])
-    return bool(abs(k[0] - later.mean()) > max(width, 3 * float(later.std(ddof=1)), sheet.steady.tolerance / 3))
-
-
-def _creeps(k: list[float], limit: float) -> bool:
-    """Whether k moves one way at every run, and has not slowed so far that what remains is within `limit`."""
-    steps = np.diff(k)
-    if not ((steps > 0).all() or (steps < 0).all()):
+def _is_sweep(rows: Sequence[Finding]) -> bool:
+    """Whether the gradient was raised, or lowered, from each row to the next."""
+    drives = np.array([found.drive for found in rows])
+    if any(found.is_run for found in rows) or not bears_line(drives):
         return False
-    if abs(k[-1] - k[0]) > limit:
-        return True
-    ratio = steps[-1] / steps[-2]
-    return bool(abs(steps[-1]) > limit / 4 and abs(steps[-1]) * ratio > limit * (1 - ratio))
+    return bool(abs(np.corrcoef(np.arange(len(rows)), drives.argsort(kind="stable").argsort())[0, 1]) > _SWEEP)
 
 
-def _heads_one_way(k: list[float], limit: float) -> bool:
-    """Whether the runs trend by more than `limit`, as against merely scattering."""
-    fit = straight_line(range(len(k)), k)
-    return fit is not None and abs(fit.slope) * (len(k) - 1) > limit and abs(fit.r or 0.0) > 0.7
+def _is_evidence(found: Finding) -> bool:
+    point = found.point
+    if point.status != "unsteady" or point.k_ref_m_s is None or point.drift_bound is None:
+        return False
+    return point.drift_bound < _EVIDENCE and point.flags[0].code not in (Code.CLOCKS_DIFFER, Code.TEMPERATURE_FAULT)
+
+
+def _take_as_they_are(sheet: Sheet, found: Agreement) -> None:
+    """Too few to show a trend: the technician, or the test of the one plateau, has judged them."""
+    points = [found.findings[n] for n in found.rows]
+    found.law = fit_flow_law(points, None, np.zeros(len(points)), sheet.test.reference_temperature)
+    if max(abs(each.k / found.law.k_ref - 1) for each in points) > _DISAGREEMENT:
+        found.law.flags.append(_disagreement(points, "; find out why before using their mean"))
+
+
+def _follow(sheet: Sheet, found: Agreement, weighed: list[int], why: Explanation, by_standard: bool) -> None:
+    everyone = [found.findings[n] for n in found.rows]
+    first = weighed[why.first_settled] if why.first_settled else 0
+    if why.unsettled > _MOST_UNSETTLED or found.rows[-1] < first:
+        _withdraw(sheet, found, weighed, why)
+        return
+    place = {n: place for place, n in enumerate(weighed)}
+    for n in (n for n in found.rows if n < first):
+        if abs(why.departures[place.get(n, 0)]) > sheet.steady.tolerance / 3:
+            message = "k had not settled yet: the later points agree on another value"
+            found.findings[n] = found.findings[n].refused(Code.SETTLING.flag(message))
+    found.rows = [n for n in found.rows if n >= first and (n in place or not why.law_shares.any())]
+    places = [place.get(n, 0) for n in found.rows]
+    for n, departure in zip(found.rows, why.departures[places].tolist(), strict=True):
+        found.findings[n] = found.findings[n].widened("settling", 1.5 * abs(departure))
+    found.unsettled_by = 1.5 * abs(float(why.departures[places].mean()))
+    points = [found.findings[n] for n in found.rows]
+    found.law = fit_flow_law(points, why, why.law_shares[places], sheet.test.reference_temperature)
+    # A named standard sets its own limit on the scatter.
+    if not by_standard and why.chance_wrong(found.law.k_ref, _WRONG_BY) > _MOST_WRONG:
+        advice = "take more readings" if points[0].by_hand else "add a gradient, and check the zeros and the clocks"
+        found.objection = _disagreement(everyone, f", which does not fix k within {_WRONG_BY:.0%}; {advice}")
+        found.lacking = 1
+
+
+def _withdraw(sheet: Sheet, found: Agreement, weighed: list[int], why: Explanation) -> None:
+    """k has changed, and has not been shown to have stopped. The best k is the latest."""
+    points = [found.findings[n] for n in weighed]
+    change = points[-1].k / points[0].k - 1
+    way = "rose" if why.rising else "fell"
+    moved = (
+        f"k {way} by {abs(change):.0%} over {len(points)} points"
+        if (change > 0) == why.rising
+        else f"k {way} with time"
+    )
+    if why.course is Course.JUMPS:
+        cause = ", and changed at one time: the specimen packed or piped, or a reading is wrong"
+        found.objection = _disagreement(points, f"{cause}; exclude the wrong ones, or start a stage where k changed")
+    elif why.course is Course.SETTLES:
+        found.objection = Code.STILL_SETTLING.flag(f"{moved} and is levelling off, but has not settled; go on")
+    elif why.rising:
+        cause = "slow saturation, piping, or flow along the wall"
+        found.objection = Code.PIPING.flag(f"{moved} and has not levelled off: {cause}")
+    else:
+        cause = "air coming out of solution, swelling, or clogging"
+        found.objection = Code.CLOGGING.flag(f"{moved} and has not levelled off: {cause}")
+    if why.course is not Course.JUMPS:
+        for n in found.rows:
+            found.findings[n] = found.findings[n].refused(found.objection)
+    found.rows, found.lacking = [weighed[-1]], 1
+    found.law = FlowLaw(points[-1].k, None, [True])
+
+
+def _hold_back_wetting_runs(sheet: Sheet, found: Agreement, needed: int) -> None:
+    """In soil that is wetting up, a run looks steady in itself long before k is final."""
+    runs = [found.findings[n] for n in found.rows]
+    if found.objection:
+        steady = {n: run for n, run in enumerate(found.findings) if run.point.status == "steady"}
+        first = next(iter(steady.values()), runs[0])
+        doubt = math.hypot(first.random or math.inf, runs[-1].random or 0.0)
+        if not sheet.method.first_runs_count or abs(runs[-1].k / first.k - 1) > max(sheet.steady.tolerance / 2, doubt):
+            for n, run in steady.items():
+                found.findings[n] = run.refused(Code.RUNS_NOT_AGREED.flag(found.objection.message))
+    elif (found.rows[0] or not sheet.method.first_runs_count) and len(runs) >= needed:
+        for n in found.rows[: needed - 1]:
+            found.findings[n] = found.findings[n].amended(steady_at_s=runs[needed - 1].point.steady_at_s)
+
+
+def _disagreement(points: Sequence[Finding], rest: str) -> Flag:
+    k = [found.k for found in points]
+    return Code.POINTS_DISAGREE.flag(f"the points run from {min(k):.3g} to {max(k):.3g} m/s{rest}")

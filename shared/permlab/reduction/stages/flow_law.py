@@ -1,8 +1,8 @@
-"""A stage's k from its steady points: the velocity-gradient line, with inertia and gas slip taken out."""
+"""A stage's k from the points that agree: their mean or their line, with inertia and gas slip taken out."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -11,23 +11,25 @@ from permlab.flags import Code
 from permlab.methods.darcy import intrinsic_permeability
 from permlab.readings import Floats
 from permlab.reduction.points.finding import Finding
+from permlab.reduction.stages.explanation import Explanation
+from permlab.reduction.stages.laws import Law, bears_line, distinct
 from permlab.regression import straight_line
 from permlab.results import Flag, Forchheimer, Klinkenberg, Line
 
-_SAME_GRADIENT = 1.04
 _LAMINAR_SHARE = 0.03  # of the head lost to inertia, at most, within the laminar range
 _NOTABLE_SHARE = 0.05  # and at the fastest point, at least, for the flow to be called non-Darcy
+_THROUGH_ORIGIN = 0.02  # a slope this near that of the line through the origin shows Darcy's law, with no zero out
+_POOR_INTERCEPT = 0.1  # of the mean velocity
+_EVEN_WEIGHT = 0.01  # rows whose rounding is under this count alike
 _ROWS_FOR_POWER = 6
 _PLAINLY = 3.0  # in log likelihood: twenty to one
-_PRESSURE_RANGE = 1.2  # highest mean pressure over lowest, for slip to be fitted
 
 
 @dataclass
 class FlowLaw:
     """`scatter` is k's relative 95% half-width from the points alone.
 
-    That of one hand reading is `row_scatter`, divided by its gradient to the power `row_power`. `worst_miss` is the
-    most that a logged point lies from the line or mean, as a share of itself and beyond its own half-width.
+    That of one hand reading is `row_scatter`, divided by its gradient to the power `row_power`.
     """
 
     k_ref: float
@@ -35,7 +37,6 @@ class FlowLaw:
     used: list[bool]
     row_scatter: float | None = None
     row_power: float = 0.0
-    worst_miss: float = 0.0
     line: Line | None = None
     forchheimer: Forchheimer | None = None
     klinkenberg: Klinkenberg | None = None
@@ -43,171 +44,166 @@ class FlowLaw:
 
 
 @dataclass(frozen=True)
-class _Rise:
-    intercept: float
-    slope: float
-    misfit: float  # relative
-    width: float  # the intercept's, relative
+class _Points:
+    k: Floats
+    gradient: Floats  # zero where a point has none that could bear a line
+    widths: Floats  # their own; NaN for a hand reading
+    rounding: Floats
 
+    @classmethod
+    def of(cls, points: Sequence[Finding]) -> "_Points":
+        return cls(
+            np.array([found.k for found in points]),
+            # The mean gradient of a falling head is an accident of the run.
+            np.array([0.0 if found.is_run else found.point.gradient or 0.0 for found in points]),
+            np.array([found.random for found in points], dtype=float),
+            np.array([found.resolution if found.by_hand else 0.0 for found in points]),
+        )
 
-@dataclass(frozen=True)
-class _Bend:
-    """A departure from Darcy's law: k without it, and Forchheimer's c or Klinkenberg's b."""
+    @property
+    def bear_line(self) -> bool:
+        return bool(self.gradient.all()) and bears_line(self.gradient)
 
-    k: float
-    coefficient: float
-    misfit: float
-    width: float
+    @property
+    def k_through_origin(self) -> float:
+        return float(np.average(self.k, weights=self.gradient**2))
 
 
 def student(degrees: int, probability: float = 0.975) -> float:
     return float(stdtrit(degrees, probability))
 
 
-def distinct(gradients: Floats) -> int:
-    """How many gradients there are, counting those within 4% of each other as one."""
-    count, last = 0, 0.0
-    for gradient in sorted(gradients.tolist()):
-        if gradient > last * _SAME_GRADIENT:
-            count, last = count + 1, gradient
-    return count
+def darcy_line(agreeing: Sequence[Finding]) -> FlowLaw | None:
+    """The line of velocity on gradient, if the gradients bear one and it passes through the origin."""
+    points = _Points.of(agreeing)
+    law = _line(points) if points.bear_line else None
+    return law if law and abs(law.k_ref / points.k_through_origin - 1) <= _THROUGH_ORIGIN else None
 
 
-def fit_flow_law(steady: Sequence[Finding], reference_c: float) -> FlowLaw:
-    """`steady` holds at least one point."""
-    k = np.array([found.point.k_ref_m_s for found in steady], dtype=float)
-    widths = np.array([found.random for found in steady], dtype=float)  # NaN for a hand reading
-    # The mean gradient of a falling head is an accident of the run, and no ground for a line.
-    gradient = np.array([0.0 if found.is_run else found.point.gradient or 0.0 for found in steady])
-    if not gradient.all():
-        return _mean(k, widths)
-    pressure = np.array([found.point.mean_pressure_pa for found in steady], dtype=float)
-    inertia = _inertia(gradient, k, widths) if distinct(gradient) >= 3 else None
-    slip = _slip(pressure, k, widths)
-    if slip and not (inertia and inertia.misfit < slip.misfit):
-        law = _line(gradient, k / (1 + slip.coefficient / pressure), widths)
-        law.klinkenberg = Klinkenberg(
-            intrinsic_permeability_m2=intrinsic_permeability(slip.k, reference_c), slip_pa=slip.coefficient
-        )
-        law.scatter = math.hypot(law.scatter or 0.0, slip.width)
-        most = slip.coefficient / pressure.min()
-        message = f"gas slip raised the points' k by up to {most:.0%}; the stage's k is corrected"
-        law.flags.append(Code.GAS_SLIP.flag(message))
+def fit_flow_law(agreeing: Sequence[Finding], why: Explanation | None, shares: Floats, reference_c: float) -> FlowLaw:
+    """`agreeing` holds at least one point, and `shares` how far the explanation's law puts each from the soil's k."""
+    points = _Points.of(agreeing)
+    drives = np.array([found.drive for found in agreeing])
+    if why and why.k > 0:
+        if why.law is Law.SLIP and len(agreeing) >= 3:
+            return _without_slip(agreeing, points, why, shares, reference_c)
+        if why.law is Law.INERTIA and distinct(drives) >= 3 and -shares.min() >= _NOTABLE_SHARE:
+            return _without_inertia(points, why, -shares)
+        if why.law is Law.ZERO_OUT and bears_line(drives):
+            return _with_zero_out(points, why, shares)
+    law = darcy_line(agreeing) or _mean(points)
+    if points.bear_line and not law.line:  # an intercept that the points do not bear out would only add scatter
+        law.line = Line(slope_m_s=law.k_ref, intercept_m_s=0.0)
+    if why and why.law is not Law.DARCY and law.scatter is not None:
+        law.scatter = math.hypot(law.scatter, why.k / law.k_ref - 1)
+    return law
+
+
+def _mean(points: _Points) -> FlowLaw:
+    """A longer interval counts for more, which for successive ones comes to the whole volume over the whole time."""
+    k, n = points.k, len(points.k)
+    weights = 1 / np.maximum(points.rounding, _EVEN_WEIGHT)
+    weights = weights / weights.sum() if weights.max() > 1.5 * weights.min() else np.full(n, 1 / n)
+    law = FlowLaw(float(weights @ k), None, [True] * n)
+    own = float(np.linalg.norm(weights * points.widths))
+    if n == 1:
+        law.scatter = None if math.isnan(own) else own
         return law
-    return (
-        _laminar(gradient, k, widths, inertia.k, inertia.coefficient, inertia.width)
-        if inertia
-        else _line(gradient, k, widths)
-    )
+    error = float(np.linalg.norm(weights * (k / law.k_ref - 1))) * math.sqrt(n / (n - 1))
+    law.scatter = max(_scatter(own, error, n - 1), float(np.linalg.norm(weights * points.rounding)))
+    law.row_scatter = student(n - 1) * float(k.std(ddof=1)) / law.k_ref
+    if points.bear_line and n >= _ROWS_FOR_POWER:
+        _scale_rows_by_gradient(law, points)
+    return law
 
 
-def _mean(k: Floats, widths: Floats) -> FlowLaw:
-    n, mean = len(k), float(k.mean())
-    spread = float(k.std(ddof=1)) / mean if n > 1 else None
-    own = math.sqrt(float(np.sum(widths**2))) / n
-    scatter = _scatter(own, None if spread is None else spread / math.sqrt(n), n - 1)
-    row_scatter = None if spread is None else student(n - 1) * spread
-    return FlowLaw(mean, scatter, [True] * n, row_scatter, worst_miss=_worst_miss(mean / k, widths))
-
-
-def _worst_miss(ratios: Floats, widths: Floats) -> float:
-    return float(np.max(np.abs(ratios - 1) - widths, where=~np.isnan(widths), initial=0.0))
-
-
-def _scatter(own: float, error: float | None, degrees: int) -> float | None:
+def _scatter(own: float, error: float, degrees: int) -> float:
     """The points' own half-widths carried through, unless they differ among themselves by more than that explains."""
-    if error is None:
-        return None if math.isnan(own) else own
     return own if 1.96 * error <= own else student(degrees) * error
 
 
-def _line(gradient: Floats, k: Floats, widths: Floats) -> FlowLaw:
-    velocity = k * gradient
-    fit = straight_line(gradient, velocity) if distinct(gradient) >= 3 else None
-    if fit is None or fit.residual_sd is None:
-        return _mean(k, widths)
-    law = _mean(k, widths)
-    if fit.slope <= 0:
-        message = "velocity does not rise with gradient, so k is the mean of the points; check the head readings"
-        law.flags.append(Code.POOR_LINE.flag(message))
-        return law
-    own = math.sqrt(float(np.sum(((gradient - fit.x_mean) * velocity * widths) ** 2))) / fit.sxx / fit.slope
-    law.scatter = _scatter(own, fit.residual_sd / math.sqrt(fit.sxx) / fit.slope, fit.n - 2)
-    law.k_ref = fit.slope
-    law.worst_miss = _worst_miss((fit.intercept + fit.slope * gradient) / velocity, widths)
-    if len(k) >= _ROWS_FOR_POWER and (by_gradient := _row_scatter(gradient, k)):
-        law.row_scatter, law.row_power = by_gradient
+def _line(points: _Points) -> FlowLaw | None:
+    gradient, velocity = points.gradient, points.k * points.gradient
+    fit = straight_line(gradient, velocity)
+    if fit is None or fit.residual_sd is None or fit.slope <= 0:
+        return None
+    law = _mean(points)
+    own = math.sqrt(float(np.sum(((gradient - fit.x_mean) * velocity * points.widths) ** 2))) / fit.sxx / fit.slope
+    # Rows at the higher gradients scatter more in velocity, and have the most leverage.
+    misses = (gradient - fit.x_mean) * (velocity - fit.intercept - fit.slope * gradient)
+    error = max(
+        fit.residual_sd / math.sqrt(fit.sxx), float(np.linalg.norm(misses)) / fit.sxx * math.sqrt(fit.n / (fit.n - 2))
+    )
+    law.k_ref, law.scatter = fit.slope, _scatter(own, error / fit.slope, fit.n - 2)
     law.line = Line(slope_m_s=fit.slope, intercept_m_s=fit.intercept, r=fit.r, f=fit.f, f_critical=fit.f_critical)
-    if abs(fit.intercept) > 0.1 * float(velocity.mean()):
+    return law
+
+
+def _scale_rows_by_gradient(law: FlowLaw, points: _Points) -> None:
+    """Where the rows plainly scatter more at low gradients, as a millimetre misread on a small head makes them."""
+    k, best = points.k, -math.inf
+    for power in (0.0, 0.5, 1.0):
+        weights = points.gradient ** (2 * power)
+        mean = float(np.average(k, weights=weights))
+        variance = max(float(np.sum(weights * (k / mean - 1) ** 2)) / (len(k) - 1), 1e-24)
+        likelihood = float(np.log(weights).sum()) / 2 - len(k) / 2 * math.log(variance * mean**2)
+        if power and likelihood > best:
+            law.row_scatter, law.row_power = student(len(k) - 1) * math.sqrt(variance), power
+        best = max(best, likelihood + (0.0 if power else _PLAINLY))
+
+
+def _with_zero_out(points: _Points, why: Explanation, shares: Floats) -> FlowLaw:
+    law = _line(points) if points.bear_line else None
+    if law is None or law.line is None:
+        law = _corrected(points, why, shares)
+        message = f"k changes with the head as a wrong datum would make it, by up to {np.abs(shares).max():.0%}"
+        law.flags.append(Code.DATUM_CORRECTED.flag(f"{message}; the stage's k is corrected"))
+    elif abs(law.line.intercept_m_s) > _POOR_INTERCEPT * float(np.mean(points.k * points.gradient)):
         message = "the line misses the origin; check the zero of the head and flow sensors, and that k did not change"
         law.flags.append(Code.POOR_LINE.flag(message))
     return law
 
 
-def _row_scatter(gradient: Floats, k: Floats) -> tuple[float, float] | None:
-    """Where the rows plainly scatter more at low gradients, as a millimetre misread on a small head makes them."""
-    fits = []
-    for power in (0.0, 0.5, 1.0):
-        weights = gradient ** (2 * power)
-        mean = float(np.average(k, weights=weights))
-        variance = max(float(np.sum(weights * (k / mean - 1) ** 2)) / (len(k) - 1), 1e-24)
-        likelihood = float(np.log(weights).sum()) / 2 - len(k) / 2 * math.log(variance * mean**2)
-        fits.append((likelihood, student(len(k) - 1) * math.sqrt(variance), power))
-    likelihood, scatter, power = max(fits)
-    return (scatter, power) if likelihood > fits[0][0] + _PLAINLY else None
+def _corrected(points: _Points, why: Explanation, shares: Floats) -> FlowLaw:
+    law = _mean(_Points(points.k / (1 + shares), points.gradient, points.widths, points.rounding))
+    law.k_ref, law.scatter = why.k, max(why.k_width, law.scatter or 0.0)
+    if points.bear_line:
+        law.line = Line(slope_m_s=why.k, intercept_m_s=0.0)
+    return law
 
 
-def _laminar(gradient: Floats, k: Floats, widths: Floats, darcy_k: float, c: float, width: float) -> FlowLaw:
-    share = c * (k * gradient) ** 2 / gradient
-    laminar = share <= _LAMINAR_SHARE
-    limit = _LAMINAR_SHARE / (c * darcy_k**2 * (1 - _LAMINAR_SHARE) ** 2)
-    message = f"inertia takes up to {share.max():.0%} of the head; "
-    if laminar.any():
-        law = _line(gradient[laminar], k[laminar], widths[laminar])
-        # Even the laminar points lose a little to inertia.
-        law.scatter = math.hypot(width if law.scatter is None else law.scatter, darcy_k / law.k_ref - 1)
-        message += f"k is fitted to gradients under {limit:.2g} only"
-    else:
-        law = FlowLaw(darcy_k, width, [])
-        message += f"no point is laminar, so k is Forchheimer's. Add points at gradients under {limit:.2g}"
+def _without_inertia(points: _Points, why: Explanation, lost: Floats) -> FlowLaw:
+    law, laminar = _corrected(points, why, -lost), lost <= _LAMINAR_SHARE
+    fastest = int(lost.argmax())
+    c = float(lost[fastest] / (points.k[fastest] ** 2 * points.gradient[fastest]))
+    limit = max(
+        _LAMINAR_SHARE / (c * why.k**2 * (1 - _LAMINAR_SHARE) ** 2), float(points.gradient[laminar].max(initial=0))
+    )
+    message = f"inertia takes up to {lost.max():.0%} of the head, and is taken out of k; "
+    message += (
+        f"flow is laminar at gradients under {limit:.2g}"
+        if laminar.any()
+        else f"add points at gradients under {limit:.2g}"
+    )
     law.used = laminar.tolist()
-    law.forchheimer = Forchheimer(k_ref_m_s=darcy_k, c_s2_m2=c, laminar_below_gradient=limit)
+    law.line = law.line if distinct(points.gradient[laminar]) >= 3 else None
+    law.forchheimer = Forchheimer(k_ref_m_s=why.k, c_s2_m2=c, laminar_below_gradient=limit)
     law.flags.append(Code.NON_DARCY.flag(message))
     return law
 
 
-def _rise(x: Floats, y: Floats, widths: Floats) -> _Rise | None:
-    """The line, if y rises with x beyond doubt."""
-    fit = straight_line(x, y)
-    if fit is None or fit.residual_sd is None or fit.slope <= 0 or fit.intercept <= 0:
-        return None
-    own = float(np.sqrt(np.mean((widths * y) ** 2)))
-    width = _scatter(own, fit.residual_sd, fit.n - 2) or 0.0
-    if fit.slope <= 1.5 * width / math.sqrt(fit.sxx):
-        return None
-    at_zero = width * math.sqrt(1 / fit.n + fit.x_mean**2 / fit.sxx) / fit.intercept
-    return _Rise(fit.intercept, fit.slope, fit.residual_sd / float(y.mean()), at_zero)
-
-
-def _inertia(gradient: Floats, k: Floats, widths: Floats) -> _Bend | None:
-    """Darcy's k, Forchheimer's c, the misfit and k's half-width, from i/v = 1/k + c·v."""
-    velocity = k * gradient
-    found = _rise(velocity, 1 / k, widths)
-    if found is None:
-        return None
-    resistance, c, misfit = found.intercept, found.slope, found.misfit
-    fastest = c * float(velocity.max())
-    # A wrong zero on the head also bends k against gradient, but leaves the line straight.
-    offset = straight_line(1 / velocity, 1 / k)
-    offset_misfit = (offset.residual_sd or 0.0) / float(np.mean(1 / k)) if offset else math.inf
-    if fastest / (resistance + fastest) < _NOTABLE_SHARE or offset_misfit < misfit:
-        return None
-    return _Bend(1 / resistance, c, misfit, found.width)
-
-
-def _slip(pressure: Floats, k: Floats, widths: Floats) -> _Bend | None:
-    """k at infinite pressure, Klinkenberg's b, the misfit and k's half-width."""
-    if not pressure.max() >= _PRESSURE_RANGE * pressure.min() or distinct(pressure) < 3:
-        return None
-    found = _rise(1 / pressure, k, widths)
-    return _Bend(found.intercept, found.slope / found.intercept, found.misfit, found.width) if found else None
+def _without_slip(
+    agreeing: Sequence[Finding], points: _Points, why: Explanation, shares: Floats, reference_c: float
+) -> FlowLaw:
+    pressure = np.array([found.point.mean_pressure_pa for found in agreeing], dtype=float)
+    fit = straight_line(1 / pressure, points.k)
+    if fit is None or fit.intercept <= 0:
+        return _mean(points)
+    law = _corrected(points, replace(why, k=fit.intercept), shares)
+    law.klinkenberg = Klinkenberg(
+        intrinsic_permeability_m2=intrinsic_permeability(fit.intercept, reference_c), slip_pa=fit.slope / fit.intercept
+    )
+    law.flags.append(
+        Code.GAS_SLIP.flag(f"gas slip raised the points' k by up to {shares.max():.0%}; the stage's k is corrected")
+    )
+    return law

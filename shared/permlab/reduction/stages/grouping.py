@@ -2,12 +2,12 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from permlab.actions import Exclude, ExcludeStage, NewStage, ReducerAction
+from permlab.actions import Exclude, ExcludeStage, MendRow, NewStage, ReducerAction
 from permlab.flags import Code
 from permlab.reduction.points.finding import Finding
-from permlab.reduction.signals.height import HEIGHT_STEP
+from permlab.reduction.signals.height import HEIGHT_STEP, LEAST_STRESS_STEP_PA, STRESS_STEP, stated_height
 from permlab.results import Flag
 from permlab.sheet import Sheet
 
@@ -19,6 +19,7 @@ class OperatorActions:
         actions = list(actions)
         self.new_stages = sorted((a for a in actions if isinstance(a, NewStage)), key=lambda change: change.at_s)
         self.exclusions = [a for a in actions if isinstance(a, Exclude)]
+        self.mends = [a for a in actions if isinstance(a, MendRow)]
         self.stage_exclusions = [a for a in actions if isinstance(a, ExcludeStage)]
 
 
@@ -43,9 +44,10 @@ def group(
     def begin(by_s: float) -> None:
         while pending and pending[0].at_s <= by_s:
             change, last = pending.pop(0), groups[-1]
+            height = stated_height(sheet, [change], change.at_s) if change.height_m or change.void_ratio else None
             if change.at_s <= last.began_s and not last.findings:
                 groups.pop()
-            groups.append(Group(max(change.at_s, 0.0), change.height_m or last.height_m, change.void_ratio))
+            groups.append(Group(max(change.at_s, 0.0), height or last.height_m, change.void_ratio))
 
     for found in _excluded(sorted(findings, key=lambda found: found.point.began_s), actions.exclusions):
         begin(found.point.began_s)
@@ -71,9 +73,21 @@ def holding(groups: Sequence[Group], at_s: float) -> Group:
 
 
 def _specimen_changed(current: Group, found: Finding) -> bool:
-    if found.load_step:
+    if found.load_step or _stress_changed(current, found):
         return True
     return bool(found.height_m and current.height_m and abs(found.height_m / current.height_m - 1) > HEIGHT_STEP)
+
+
+def _stress_changed(current: Group, found: Finding) -> bool:
+    """A step of the gradient moves the mean effective stress or that at the outlet, but not both the same way."""
+    first = next((each for each in current.findings if each.confinement_pa is not None), None)
+    if first is None or first.confinement_pa is None or found.confinement_pa is None:
+        return False
+    changes = [found.confinement_pa - first.confinement_pa]
+    if first.point.effective_stress_pa is not None and found.point.effective_stress_pa is not None:
+        changes.append(found.point.effective_stress_pa - first.point.effective_stress_pa)
+    least = max(STRESS_STEP * abs(first.confinement_pa), LEAST_STRESS_STEP_PA)
+    return min(changes) > least or max(changes) < -least
 
 
 def _excluded(findings: list[Finding], exclusions: Sequence[Exclude]) -> list[Finding]:
@@ -86,4 +100,6 @@ def _excluded(findings: list[Finding], exclusions: Sequence[Exclude]) -> list[Fi
     for row, action in latest.items():
         if action.excluded:
             findings[row] = findings[row].refused(Code.EXCLUDED.flag(f"excluded by the operator: {action.reason}"))
+        else:
+            findings[row] = replace(findings[row], vouched_for=True)
     return findings

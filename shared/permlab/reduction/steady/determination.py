@@ -1,5 +1,6 @@
 """What a plateau, a run or a row of hand readings showed, before it is turned into k."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -22,6 +23,8 @@ class Determination:
     head_m: float | None = None  # this and the height are what is known even where nothing could be measured
     height_m: float | None = None
     by_hand: bool = False
+    row: Mapping[str, float] | None = None
+    duration_s: float | None = None
 
     def rejected(self, flag: Flag) -> "Determination":
         return replace(self, status="rejected", steady_at_s=None, flags=(flag, *self.flags))

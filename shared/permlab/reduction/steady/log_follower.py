@@ -75,9 +75,17 @@ class LogFollower:
 
     def determinations(self, alone: bool) -> list[Determination]:
         """With the one under way. If that has barely begun it is left out, unless the test has no other."""
-        found = list(self.closed)
-        if under_way := self.tracker.open_determination(alone=alone and not found):
-            found.append(under_way)
+        under_way = self.tracker.open_determination(alone=alone and not self.closed)
+        return self._in_hindsight([*self.closed, *filter(None, [under_way])])
+
+    def so_far(self) -> list[Determination]:
+        """With the one under way last, however young it is."""
+        under_way = self.tracker.so_far()
+        found = self._in_hindsight([*self.closed, under_way])
+        return found if found and found[-1].began_s == under_way.began_s else [*found, under_way]
+
+    def _in_hindsight(self, found: list[Determination]) -> list[Determination]:
+        """With what the rest of the log shows of the rig."""
         for name, (since_s, until_s) in self.tracker.stuck.items():
             found = [_unless_stuck(each, name, since_s, until_s) for each in found]
         return _without_idling(found)

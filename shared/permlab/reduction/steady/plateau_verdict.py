@@ -64,9 +64,9 @@ def judge_plateau(
     if window.imbalance and window.imbalance.plain_drift > 2 * tolerance:
         reason = "inflow and outflow are still converging: the specimen is saturating, swelling or consolidating"
         return verdict.because("settling", Code.STILL_SETTLING, reason)
-    if soil_k(sheet, measured) is None and sheet.apparatus.stone_k:
-        reason = "more water passes than the stone alone would allow"
-        return verdict.because("fault", Code.STONE_LIMITS_FLOW, reason, "check stone_k and stone_thickness")
+    if soil_k(sheet, measured) is None and (sheet.apparatus.stone_k or sheet.apparatus.k_limit):
+        reason = "more water passes than the stone or the empty rig would allow"
+        return verdict.because("fault", Code.STONE_LIMITS_FLOW, reason, Code.STONE_LIMITS_FLOW.advice)
     if waiting := too_soon(verdict, "plateau", sheet.steady.min_duration or MIN_DURATION_S, may_call):
         return waiting
     return _steady(verdict, now_s, measured.conductance_ref)
@@ -74,7 +74,9 @@ def judge_plateau(
 
 def _steady(verdict: Verdict, at_s: float | None, called: float) -> Verdict:
     advice = "change the head, or finish"
-    return replace(verdict, state="steady", reason="k is steady", advice=advice, steady_at_s=at_s, called=called)
+    return replace(
+        verdict, state="steady", reason="k is steady", advice=advice, steady_at_s=at_s, idle_since_s=at_s, called=called
+    )
 
 
 def _no_flow(window: Window, measured: Measurement, trend: Trend, last_steady: float | None) -> bool:
@@ -85,7 +87,7 @@ def _no_flow(window: Window, measured: Measurement, trend: Trend, last_steady: f
 
 def _unbalanced(sheet: Sheet, window: Window, verdict: Verdict, measured: Measurement) -> Verdict | None:
     """A mismatch of inflow and outflow is a leak once it has stopped closing."""
-    flag, gap = leak(sheet, measured.flow_ratio), window.imbalance
+    flag, gap = leak(sheet, measured), window.imbalance
     if flag is None or gap is None:
         return None
     closing = gap.drift * gap.level < 0 and abs(gap.drift) > max(gap.drift_width, _CLOSING * abs(gap.level))

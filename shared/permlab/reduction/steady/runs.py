@@ -198,8 +198,10 @@ class RunTracker(Tracker):
         return self._determination(verdict, until_s)
 
     def current(self) -> Verdict:
-        verdict = super().current()
-        return replace(verdict, advice="refill the standpipe") if self._spent is not None else verdict
+        verdict, ran_out_s = super().current(), float(self._t[-1]) if len(self._t) else self.began_s
+        return (
+            verdict if self._spent is None else replace(verdict, advice="refill the standpipe", idle_since_s=ran_out_s)
+        )
 
     def _wires(self) -> list[Trigger]:
         if self._sources() != ("head",):

@@ -9,7 +9,7 @@ import numpy as np
 from permlab.display import format_duration
 from permlab.flags import Code, Severity
 from permlab.methods.measurement import Measurement
-from permlab.methods.rig_losses import stone_share
+from permlab.methods.rig_losses import losses, nominal_k
 from permlab.readings import Floats, Readings
 from permlab.reduction.signals.gauges import Gauges
 from permlab.reduction.signals.intake import GROUP, LookPlan, Trigger
@@ -128,8 +128,8 @@ class Tracker(ABC):
 
     def _draw(self, t: Floats, conductance: Floats, measured: Measurement) -> None:
         """Adds the conductances of a window's blocks to the trace, as k."""
-        nominal = conductance * self.sheet.method.conductivity(self.sheet, measured) / measured.conductance_ref
-        soil_share = 1 - nominal * stone_share(self.sheet, 1.0, measured.around.height)
+        nominal = conductance * nominal_k(self.sheet, measured) / measured.conductance_ref
+        soil_share = 1 - nominal * losses(self.sheet, 1.0, measured.around.height).share
         self.trace_bins.add(t, nominal / np.where((soil_share > 0) & (nominal > 0), soil_share, np.nan))
 
     def so_far(self) -> Determination:

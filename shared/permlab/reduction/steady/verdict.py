@@ -38,6 +38,7 @@ class Verdict:
     pace: float = 0.0  # the conductance's change per second
     steady_in_s: float | None = None
     steady_at_s: float | None = None
+    idle_since_s: float | None = None  # when the rig came to need a person, if it does
     called: float | None = None  # the conductance when it was last called steady; it outlives a withdrawal
 
     def __deepcopy__(self, memo: object) -> "Verdict":
