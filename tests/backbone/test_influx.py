@@ -4,12 +4,16 @@ from contextlib import closing, contextmanager
 import httpx
 import pytest
 
+from permlab.messages.actions import Start
 from permlab.messages.state import ResultMessage
 from permlab.results import Point, Progress, Result, Stage, Trace
 from permlab.settings.servers import InfluxDB
 from permlab_recorder.influxdb.client import Influx, InfluxError
-from permlab_recorder.influxdb.forwarder import Forwarder
-from support.archive import T0
+from permlab_recorder.influxdb.forwarder import Forwarder, behind
+from permlab_recorder.influxdb.marker import Marker
+from permlab_recorder.influxdb.rebuild import forward_everything
+from support.archive import T0, Filler, sheet
+from support.proxy import InfluxProxy
 from support.servers import VictoriaMetrics, free_port, wait_for
 
 HOSTILE = ["a b,c=d \"e\" 'f' 100%s", "砂 <b>\\x", "'; DROP DATABASE permlab; --"]
@@ -25,6 +29,8 @@ def forwarding(filler, server):
             pass
         return refusals
 
+    forward.influx = forwarder.influx
+    forward.check = Marker(filler.store, forwarder, "soils", InfluxDB(url=server.url)).check
     with closing(forwarder.influx):
         yield forward
 
@@ -35,10 +41,13 @@ def forward(filler, influxdb):
         yield made
 
 
-def give_result(filler, test, *points):
-    result = Result(test=test, method="air", reference_temperature_c=20, readings=1, stages=[Stage(points=points)])
+def give_result(filler, test, *points, stages=None, rig="p1"):
+    stages = [Stage(points=points)] if stages is None else stages
+    result = Result(test=test, method="air", reference_temperature_c=20, readings=1, stages=stages)
     about = {"test": test, "revision": filler.archive.test(test).revision, "first_t": T0}
-    filler.entry("p1/results", ResultMessage(**about, result=result, progress=Progress(state="steady"), trace=Trace()))
+    filler.entry(
+        f"{rig}/results", ResultMessage(**about, result=result, progress=Progress(state="steady"), trace=Trace())
+    )
 
 
 async def test_awkward_readings_all_arrive(filler, influxdb, forward):
@@ -80,10 +89,118 @@ async def test_a_revised_point_replaces_its_row_whatever_the_names(filler, influ
         give_result(filler, name, Point(status="unsteady", began_s=5, k_m_s=2e-4))
         filler.stop(name, at=1)
         await forward()
-    rows = influxdb.query("SELECT * FROM point")
+    rows = influxdb.query("SELECT * FROM point WHERE current = 1")
     assert sorted(row["test"] for row in rows) == sorted([*HOSTILE, "ends in ∖"])
-    assert {(row["status"], row["k_m_s"], row.get("steady_at_s")) for row in rows} == {("unsteady", 2e-4, None)}
+    assert {(row["status"], row["k_m_s"], row["steady_at_s"], row["withdrawn"]) for row in rows} == {
+        ("unsteady", 2e-4, 0, "steady_at_s")
+    }
     assert all(row["material"] == row["test"] for row in rows)
+    assert {row["status"] for row in influxdb.query("SELECT status FROM point WHERE current = 0")} == {"withdrawn"}
+    assert {row["test_id"] for row in influxdb.query("SELECT test_id FROM stage")} == {row["test"] for row in rows}
+
+
+def steady_stage(k, began_s=0.0, **more):
+    return Stage(**{"began_s": began_s, "steady": True, "k_ref_m_s": k, "k_ref_ci95_m_s": (0.99 * k, 1.01 * k), **more})
+
+
+def stages(influxdb, fields="k_ref_m_s", where="current = 1"):
+    return [tuple(row.values())[1:] for row in influxdb.query(f"SELECT {fields} FROM stage WHERE {where}")]
+
+
+async def test_a_stage_carries_its_verdict(filler, influxdb, forward):
+    limited = sheet("t1") | {"specification": {"k_at_most": "1e-9 m/s"}}
+    filler.act("t1", Start(sheet=limited, started=T0))
+    provisional = steady_stage(5e-10, 2, steady=False, temperature_corrected=False)
+    give_result(filler, "t1", stages=[steady_stage(5e-10), steady_stage(2e-9, 1), provisional, Stage(began_s=3)])
+    await forward()
+    assert stages(influxdb, "steady, verdict, outcome, temperature_corrected") == [
+        (1, "steady", "pass", 1),
+        (1, "steady", "fail", 1),
+        (0, "provisional", "not judged", 0),
+        (0, "no k", "not judged", 1),
+    ]
+
+
+async def test_a_stage_that_has_gone_keeps_no_k_even_if_its_write_was_not_confirmed(filler, influxdb, forward):
+    filler.start("t1")
+    give_result(filler, "t1", stages=[steady_stage(1e-4), steady_stage(2e-4, 9)])
+    write = forward.influx.write
+
+    def write_and_lose_the_reply(lines):
+        write(lines)
+        raise InfluxError("timed out")
+
+    forward.influx.write = write_and_lose_the_reply
+    with pytest.raises(InfluxError):
+        await forward()
+    forward.influx.write = write
+    give_result(filler, "t1", stages=[steady_stage(1e-4)])
+    await forward()
+    assert stages(influxdb, "k_ref_m_s, steady, current", "test = 't1'") == [(1e-4, 1, 1), (0, 0, 0)]
+    give_result(filler, "t1", stages=[steady_stage(1e-4), steady_stage(3e-4, 9)])
+    await forward()
+    assert stages(influxdb, "k_ref_m_s, withdrawn") == [(1e-4, ""), (3e-4, "")]
+
+
+async def test_rows_that_format_1_wrote_are_withdrawn_too(filler, influxdb, forward):
+    await forward()
+    series, time_ns = "stage,lab=soils,material=sand,rig=p1,stage=2,test=t1", int(T0) * 10**9
+    httpx.post(
+        f"{influxdb.url}/write?db=permlab", content=f'{series} k_ref_m_s=5,flags="x" {time_ns}'
+    ).raise_for_status()
+    shape = json.dumps({f"{series} {time_ns}": ["flags", "k_ref_m_s"]})
+    with filler.store.writing():
+        filler.store.database.execute("INSERT INTO forwarded VALUES ('test t1', ?)", (shape,))
+    filler.start("t1")
+    give_result(filler, "t1", stages=[steady_stage(1e-4)])
+    assert await forward() == []
+    assert sorted(stages(influxdb, "k_ref_m_s, current", "test = 't1'")) == [(0, 0), (1e-4, 1)]
+
+
+async def test_more_results_than_a_step_takes_all_arrive(filler, influxdb, forward):
+    for number in range(130):
+        filler.start(f"t{number}", started=2 * number)
+        give_result(filler, f"t{number}", stages=[steady_stage(1e-4)])
+        filler.stop(f"t{number}", at=2 * number + 1)
+    await forward()
+    assert len(stages(influxdb)) == 130
+    assert behind(filler.archive, InfluxDB(url=influxdb.url)) == 0
+
+
+async def test_a_rebuild_withdraws_what_a_restored_archive_does_not_hold(filler, influxdb, forward, tmp_path):
+    for name in ("kept", HOSTILE[0]):
+        filler.start(name, rig="p1" if name == "kept" else "p2")
+        give_result(filler, name, stages=[steady_stage(1e-4), steady_stage(2e-4, 9)], rig=filler.archive.test(name).rig)
+    await forward()
+    assert len(stages(influxdb)) == 4
+    with closing(Filler(tmp_path / "restored.sqlite")) as restored:
+        restored.start("kept")
+        give_result(restored, "kept", stages=[steady_stage(1e-4)])
+        assert forward_everything(restored.archive, "soils", forward.influx, lambda _: None)[1] == []
+    assert stages(influxdb, "test_id, k_ref_m_s") == [("kept", 1e-4)]
+
+
+async def test_a_new_empty_bucket_is_noticed_and_filled_once(filler, influxdb, forward):
+    filler.start("t1")
+    filler.send(0, [1, 2])
+    give_result(filler, "t1", stages=[steady_stage(1e-4)])
+    await forward()
+    assert not await forward.check()
+    influxdb.query("DROP DATABASE permlab; CREATE DATABASE permlab")  # as a container does on a new volume
+    filler.send(1, [3])
+    await forward()
+    assert [await forward.check(), await forward.check()] == [True, False]
+    await forward()
+    assert influxdb.query("SELECT count(head) FROM reading")[0]["count"] == 3
+    assert stages(influxdb) == [(1e-4,)]
+
+
+async def test_a_refused_query_is_not_taken_for_an_empty_bucket(filler, influxdb):
+    with InfluxProxy(influxdb) as proxy, forwarding(filler, proxy) as forward:
+        await forward()
+        await forward.check()
+        proxy.refuses = ("SELECT",)
+        assert not await forward.check()
 
 
 async def test_a_dropped_database_is_filled_again(filler, influxdb, forward):
@@ -118,7 +235,8 @@ async def test_the_v2_route_on_a_server_that_cannot_delete(filler, tmp_path):
         give_result(filler, "t1")
         assert await forward() == []
         assert wait_for(lambda: exported("reading_head")) == [1, 2, 3]
-        assert wait_for(lambda: 0 in exported("point_steady"))
+        assert wait_for(lambda: 0 in exported("point_current"))
+        assert [await forward.check(), await forward.check()] == [False, False]
 
 
 def test_a_server_that_is_not_there_is_named():

@@ -3,7 +3,6 @@
 import logging
 import re
 import ssl
-from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -11,9 +10,9 @@ import httpx
 
 from permlab.errors import is_bad_certificate
 from permlab.settings.servers import InfluxDB
-from permlab_recorder.influxdb.line_protocol import tag_text
 
 _TIMEOUT_S = 20
+_QUERY_TIMEOUT_S = 5  # short, since the recorder cannot stop while a query is under way
 _MAX_SEARCH = 60  # requests spent on finding the refused rows of one write
 
 
@@ -46,6 +45,7 @@ class Influx:
         self._http = httpx.Client(base_url=settings.url, timeout=_TIMEOUT_S, verify=verify, trust_env=False)
         self._version = ""
         self._v2: Any = None
+        self._missing = False  # a write has said that there is no such database or bucket
         self.ready = False
         logging.getLogger("httpx").setLevel(logging.WARNING)
 
@@ -62,14 +62,18 @@ class Influx:
         )
 
     def prepare(self) -> bool:
-        """Chooses the write route, and creates the database or bucket where allowed. True if it was not there."""
+        """Chooses the write route, and creates a missing database or bucket where allowed. True if it did.
+
+        While the database is there, this sends no query, so no query can hold up a write.
+        """
         has_v2 = self._detect()
         if has_v2 and self._v2 is None:
             self._v2 = self._v2_client()
         elif not has_v2:
             self._v2 = None
-        created = self._create_bucket() if self._version.startswith("2") else self._create_database()
-        self.ready = True
+        create = self._create_bucket if self._version.startswith("2") else self._create_database
+        created = self._missing and create()
+        self._missing, self.ready = False, True
         return created
 
     def write(self, lines: bytes) -> list[Refused]:
@@ -83,6 +87,7 @@ class Influx:
             if status < 300:
                 continue
             if status not in (400, 413, 422):
+                self._missing = status == 404
                 raise self._failure(status, text)
             rows = part.splitlines(keepends=True)
             if len(rows) == 1 or (requests > _MAX_SEARCH and "partial write" in text):
@@ -92,12 +97,15 @@ class Influx:
                 todo += [b"".join(rows[len(rows) // 2 :]), b"".join(rows[: len(rows) // 2])]
         return refused
 
-    def delete(self, measurements: Iterable[str], tags: Mapping[str, str]) -> bool:
-        """False where the server cannot delete, or will not for these credentials."""
-        where = " AND ".join(f'"{name}" = {_quoted(tag_text(value), chr(39))}' for name, value in tags.items())
-        replies = (self._query(f'DELETE FROM "{name}" WHERE {where}') for name in measurements)
-        # A server that only takes writes may answer every statement with a stock list of databases.
-        return all(reply is not None and "series" not in reply for reply in replies)
+    def query(self, statement: str, timeout_s: float = _QUERY_TIMEOUT_S) -> list[dict[str, Any]] | None:
+        """The series of an InfluxQL statement, with times in nanoseconds. None where it gets no proper answer."""
+        target = {"db": self._settings.bucket, "epoch": "ns"}
+        try:
+            reply = self._http.post("/query", params=target, data={"q": statement}, timeout=timeout_s, **self._login())
+            result = reply.json()["results"][0]
+            return list(result.get("series", [])) if reply.is_success and "error" not in result else None
+        except (httpx.HTTPError, ValueError, LookupError, TypeError, AttributeError):
+            return None
 
     def _detect(self) -> bool:
         ping = self._request("GET", "/ping")
@@ -114,6 +122,7 @@ class Influx:
             raise self._failure(reply.status_code, reply.text)
         if not has_v2 and reply.status_code == 404 and not self._version:
             raise InfluxError(f"{self._settings.url} is not InfluxDB; correct influxdb.url")
+        self._missing |= reply.status_code == 404
         return has_v2
 
     def _v2_client(self) -> tuple[Any, Any]:
@@ -128,10 +137,9 @@ class Influx:
         return client, client.write_api(write_options=SYNCHRONOUS)
 
     def _create_database(self) -> bool:
-        found = self._query("SHOW DATABASES") if self._version.startswith("1") else None
-        if found is None or [self._settings.bucket] in found.get("series", [{}])[0].get("values", []):
+        if not self._version.startswith("1"):
             return False  # InfluxDB 3 and others make it on the first write
-        return self._query(f"CREATE DATABASE {_quoted(self._settings.bucket, chr(34))}") is not None
+        return self.query(f"CREATE DATABASE {quoted(self._settings.bucket, chr(34))}") is not None
 
     def _create_bucket(self) -> bool:
         from influxdb_client.rest import ApiException
@@ -165,24 +173,16 @@ class Influx:
             raise self._unreachable(error) from None
         return 204, ""
 
-    def _query(self, statement: str) -> dict[str, Any] | None:
-        reply = self._request("POST", "/query", params={"db": self._settings.bucket}, data={"q": statement})
-        if reply.status_code in (502, 503, 504):
-            raise self._failure(reply.status_code, reply.text)
-        try:
-            result: dict[str, Any] = reply.json()["results"][0]
-        except (ValueError, LookupError, TypeError):
-            return None
-        return None if "error" in result else result
-
-    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
+    def _login(self) -> dict[str, Any]:
         settings = self._settings
         if settings.token:
-            options["headers"] = {"Authorization": f"Token {self._token}"}
-        elif settings.username:
-            options["auth"] = (settings.username, settings.password.get_secret_value() if settings.password else "")
+            return {"headers": {"Authorization": f"Token {self._token}"}}
+        password = settings.password.get_secret_value() if settings.password else ""
+        return {"auth": (settings.username, password)} if settings.username else {}
+
+    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
         try:
-            return self._http.request(method, path, **options)
+            return self._http.request(method, path, **options, **self._login())
         except httpx.HTTPError as error:
             raise self._unreachable(error) from None
 
@@ -203,5 +203,5 @@ class Influx:
         return InfluxError(f"InfluxDB at {self._settings.url} answered {status} ({text.strip()[:200]}); {cure}")
 
 
-def _quoted(text: str, quote: str) -> str:
+def quoted(text: str, quote: str = "'") -> str:
     return quote + text.replace("\\", "\\\\").replace(quote, "\\" + quote) + quote

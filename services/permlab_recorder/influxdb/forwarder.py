@@ -1,26 +1,56 @@
-"""Feeds InfluxDB from the archive by cursor, so that an outage only delays it."""
+"""Feeds InfluxDB from the archive by cursor, so that an outage only delays it. It only ever writes."""
 
 import asyncio
 import json
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 from permlab.archive import Archive
 from permlab.settings.servers import InfluxDB
 from permlab_recorder.influxdb.client import Influx, Refused
 from permlab_recorder.influxdb.line_protocol import Row
-from permlab_recorder.influxdb.rows import material_rows, readings_after, result_rows
+from permlab_recorder.influxdb.rows import empty_lab_row, material_rows, readings_after, result_rows
+from permlab_recorder.influxdb.withdrawal import Shape, merged, read_shape, replacing, shape_of
 from permlab_recorder.intake import Refusal
 from permlab_recorder.store import Store
 
-Shape = dict[str, list[str]]  # field names, by "series time"
+_OWNERS_A_STEP = 100  # so that years of results neither fill the memory nor keep readings waiting
+
+
+class Owner(NamedTuple):
+    """A test or a material, whose rows are replaced together."""
+
+    kind: Literal["test", "material"]
+    name: str
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    def rows(self, archive: Archive, lab: str) -> list[Row]:
+        return (result_rows if self.kind == "test" else material_rows)(archive, lab, self.name)
+
+    def shape(self, archive: Archive) -> Shape:
+        found = archive.rows("SELECT shape FROM forwarded WHERE owner = ?", self.key)
+        return read_shape(found[0][0]) if found else {}
+
+
+def changed_owners(archive: Archive, after: int) -> tuple[list[Owner], int]:
+    """With the cursor that follows them."""
+    changes = archive.changes(after)
+    judged = [test.id for material in changes.specifications for test in archive.tests(material=material)]
+    tests = [Owner("test", name) for name in dict.fromkeys([*changes.results, *changes.tests, *judged])]
+    return [*tests, *(Owner("material", name) for name in changes.materials)], changes.cursor
 
 
 def cursor_names(settings: InfluxDB) -> tuple[str, str]:
-    """For readings and for results. Another server or bucket has cursors of its own, and so is filled afresh."""
+    """For readings and for results. Another server or bucket has cursors of its own, and so is filled afresh.
+
+    Format 1 wrote results without `current` under another name, so after an upgrade they are written again.
+    """
     target = f"{settings.url} {settings.bucket}"
-    return f"influxdb readings {target}", f"influxdb results {target}"
+    return f"influxdb readings {target}", f"influxdb current results {target}"
 
 
 def behind(archive: Archive, settings: InfluxDB) -> int:
@@ -31,31 +61,7 @@ def behind(archive: Archive, settings: InfluxDB) -> int:
     return int(archive.rows(query, readings, results)[0][0])
 
 
-def forward_everything(
-    archive: Archive, lab: str, influx: Influx, progress: Callable[[float], None]
-) -> tuple[int, list[Refused]]:
-    """Writes the whole archive again, and returns how many rows. Writing a row twice does no harm."""
-    influx.prepare()
-    written, refused = 0, []
-    for lines in _all_lines(archive, lab, progress):
-        written += lines.count(b"\n")
-        refused += influx.write(lines) if lines else []
-    return written, refused
-
-
-def _all_lines(archive: Archive, lab: str, progress: Callable[[float], None]) -> Iterator[bytes]:
-    cursor, newest = 0, _newest_batch(archive)
-    while cursor < newest and (page := readings_after(archive, lab, cursor))[1] > cursor:
-        lines, cursor = page
-        yield lines
-        progress(min(1.0, cursor / newest))
-    changes = archive.changes()
-    for rows_of, names in ((result_rows, changes.results), (material_rows, changes.materials)):
-        for name in names:
-            yield b"".join(row.line() for row in rows_of(archive, lab, name))
-
-
-def _newest_batch(archive: Archive) -> int:
+def newest_batch(archive: Archive) -> int:
     return int(archive.rows("SELECT coalesce(max(id), 0) FROM batches")[0][0])
 
 
@@ -66,31 +72,45 @@ class Forwarder:
         self._store, self._archive, self._lab = store, archive, lab
         self._readings_cursor, self._results_cursor = cursor_names(settings)
         self._refused = refused
+        self._waiting: list[Owner] = []
+        self._waiting_through = 0  # the results' cursor, once those have been written
+        self._empty_lab: Row | None = None
+        self._fills = 0
         self.influx = Influx(settings)
 
+    def start_again(self) -> None:
+        """For a bucket that lacks what was sent before."""
+        with self._store.writing():
+            self._store.set_cursor(self._readings_cursor, 0)
+            self._store.set_cursor(self._results_cursor, 0)
+        self._waiting, self._empty_lab, self._fills = [], None, self._fills + 1
+
     async def step(self) -> bool:
-        """Forwards a page of readings and the changed results. True if more is waiting; raises InfluxError."""
+        """Forwards a page of readings and of changed results. True if more is waiting; raises InfluxError."""
         if not self.influx.ready and await asyncio.to_thread(self.influx.prepare):
-            with self._store.writing():  # the database is new, so it lacks all that was sent before
-                self._store.set_cursor(self._readings_cursor, 0)
-                self._store.set_cursor(self._results_cursor, 0)
-        before = self._store.cursor(self._readings_cursor)
-        newest = _newest_batch(self._archive)
+            self.start_again()
+        fills, resumed = self._fills, bool(self._waiting)
+        before, newest = self._store.cursor(self._readings_cursor), newest_batch(self._archive)
         lines, cursor = readings_after(self._archive, self._lab, before)
-        changed = self._store.cursor(self._results_cursor)
-        changes = self._archive.changes(changed)
-        for tag, rows_of, names in (
-            ("test", result_rows, changes.results),
-            ("material", material_rows, changes.materials),
-        ):
-            for name in names:
-                lines += await self._replace(tag, name, partial(rows_of, self._archive, self._lab, name))
-        await self.write(lines)
-        if cursor > before or changes.results or changes.materials:
+        if (empty_lab := empty_lab_row(self._lab, time.time())) != self._empty_lab:
+            lines += empty_lab.line()
+        if not resumed:
+            self._waiting, self._waiting_through = changed_owners(
+                self._archive, self._store.cursor(self._results_cursor)
+            )
+        owners = self._waiting[:_OWNERS_A_STEP]
+        replacements, trimmed = await self._replacements(owners)
+        await self.write(lines + replacements)
+        if fills != self._fills:
+            return True
+        self._waiting, self._empty_lab = self._waiting[len(owners) :], empty_lab
+        if cursor > before or owners:
             with self._store.writing():
+                self._save(trimmed)
                 self._store.set_cursor(self._readings_cursor, cursor)
-                self._store.set_cursor(self._results_cursor, changes.cursor)
-        return cursor < newest
+                if owners and not self._waiting:
+                    self._store.set_cursor(self._results_cursor, self._waiting_through)
+        return cursor < newest or resumed or bool(self._waiting)
 
     async def write(self, lines: bytes) -> None:
         for refused in await asyncio.to_thread(self.influx.write, lines) if lines else []:
@@ -101,32 +121,38 @@ class Forwarder:
             self._store.set_aside("InfluxDB", time.time(), Refusal("influxdb-refused", refused.reason, refused.lines))
         self._refused(refused)
 
-    async def _replace(self, tag: str, name: str, make_rows: Callable[[], list[Row]]) -> bytes:
-        """The lines of a test or material. InfluxDB merges fields, so a row or field that has gone is deleted first."""
-        await asyncio.sleep(0)
-        try:
-            rows = make_rows()
-        except ValueError as error:
-            self._set_aside(Refused(1, f"the {tag} {name!r} cannot be read: {error}", b""))
-            return b""
-        owner = f"{tag} {name}"
-        found = self._archive.rows("SELECT shape FROM forwarded WHERE owner = ?", owner)
-        old: Shape = json.loads(found[0][0]) if found else {}
-        new: Shape = {f"{row.series} {row.time_ns}": sorted(row.fields) for row in rows}
-        if new != old:
-            if any(not set(fields) <= set(new.get(key, ())) for key, fields in old.items()):
-                measurements = {key.partition(",")[0] for key in old}
-                if not await asyncio.to_thread(self.influx.delete, measurements, {"lab": self._lab, tag: name}):
-                    await self.write(b"".join(_withdrawal(key, old[key], new.get(key)).line() for key in old))
+    async def _replacements(self, owners: list[Owner]) -> tuple[bytes, dict[Owner, Shape]]:
+        """Their lines, and the shapes that lose a row once those are written.
+
+        A new row is noted before it is written, so that it can be withdrawn however the write ends.
+        """
+        lines, grown, trimmed = [], {}, {}
+        for owner in owners:
+            await asyncio.sleep(0)
+            try:
+                rows = owner.rows(self._archive, self._lab)
+            except ValueError as error:
+                self._set_aside(Refused(1, f"the {owner.kind} {owner.name!r} cannot be read: {error}", b""))
+                continue
+            old, new = owner.shape(self._archive), shape_of(rows)
+            lines.append(replacing(old, rows))
+            if (both := merged(old, new)) != old:
+                grown[owner] = both
+            if len(both) > len(new):
+                trimmed[owner] = {key: both[key] for key in new}
+        if grown:
             with self._store.writing():
-                self._store.database.execute("REPLACE INTO forwarded VALUES (?, ?)", (owner, json.dumps(new)))
-        return b"".join(row.line() for row in rows)
+                self._save(grown)
+        return b"".join(lines), trimmed
+
+    def _save(self, shapes: dict[Owner, Shape]) -> None:
+        rows = [(owner.key, json.dumps(shape, separators=(",", ":"))) for owner, shape in shapes.items()]
+        self._store.database.executemany("REPLACE INTO forwarded VALUES (?, ?)", rows)
 
 
-def _withdrawal(key: str, old: list[str], new: list[str] | None) -> Row:
-    """For a server that cannot delete: names the fields of a row that no longer hold."""
-    series, _, time_ns = key.rpartition(" ")
-    fields = {"withdrawn": '"{}"'.format(" ".join(name for name in old if name not in (new or ())))}
-    if new is None and series.startswith("point,"):
-        fields |= {"status": '"withdrawn"', "steady": "0.0"}
-    return Row(series, fields, int(time_ns))
+def forward_everything(
+    archive: Archive, lab: str, influx: Influx, progress: Callable[[float], None]
+) -> tuple[int, list[Refused]]:
+    from permlab_recorder.influxdb import rebuild
+
+    return rebuild.forward_everything(archive, lab, influx, progress)

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from statistics import median
 
 from permlab.results import Interval
 from permlab.soils.fits.forms import estimates, packing
-from permlab.soils.fits.questions import chosen_model, dry_density
+from permlab.soils.fits.questions import chosen_model, dry_density, k_on_fit
 from permlab.soils.fits.records import Estimate, Fit
+from permlab.soils.grain.lab_model import FORMULA
+from permlab.soils.grain.predict import LAB
 from permlab.soils.materials import MaterialReport
 
 Fields = dict[str, float | bool | str]
@@ -18,6 +21,8 @@ def report_rows(report: MaterialReport) -> Iterator[UntimedRow]:
     for fit in report.fits:
         yield from _fit_rows(fit, report.specific_gravity)
     yield from _point_rows(report)
+    drawn = any(stage.void_ratio is not None and stage.k_m_s for stage in report.stages)
+    yield "empty_chart", {}, {"fit": not drawn, "grading": not (report.grading and report.grading.curve)}
     if report.air_vs_water:
         yield "air_vs_water", {}, _fields(dict(report.air_vs_water))
     if report.methods:
@@ -33,6 +38,26 @@ def report_rows(report: MaterialReport) -> Iterator[UntimedRow]:
             values = {**asdict(layer), "head_loss_share": share}
             values["description"] = values.pop("name")  # "name" is a keyword of InfluxQL
             yield "infiltration_layer", {"layer": f"{number:03}"}, _fields(values)
+
+
+def headline(report: MaterialReport) -> Fields:
+    """The one k to quote for a material, and in `basis` where it comes from."""
+    at = f"at {report.reference_temperature_c:g} °C"
+    for fit in report.fits:
+        if fit.models and fit.void_ratio_range:
+            answer = k_on_fit(fit, sum(fit.void_ratio_range) / 2)
+            basis = f"k in m/s {at} and e = {answer.void_ratio:.2f}, from {fit.n} stages in {fit.permeant}"
+            return _fields({"k_m_s": answer.k_m_s, "basis": basis, "equation": fit.models[answer.model].equation})
+    for permeant in ("water", "air"):
+        if ks := [
+            each.k_m_s for each in report.stages if each.k_m_s and not each.excluded and each.permeant == permeant
+        ]:
+            source = f"the median of {len(ks)} stages" if len(ks) > 1 else "from one stage"
+            return {"k_m_s": median(ks), "basis": f"k in m/s {at}, {source} in {permeant}"}
+    predicted = {each.method: each.k_m_s for each in report.predictions if each.k_m_s and not each.outside_range}
+    if method := next((method for method in (LAB, FORMULA) if method in predicted), None):
+        return {"k_m_s": predicted[method], "basis": f"Not measured yet: k in m/s from its grading ({method})"}
+    return {"basis": "No stage is steady yet"}
 
 
 def _fields(values: Mapping[str, object]) -> Fields:

@@ -1,16 +1,19 @@
 """What the archive's contents look like in InfluxDB."""
 
 from collections import defaultdict
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
-from permlab.archive import Archive
+from permlab.archive import Archive, StoredTest
 from permlab.results import Interval, Point, Stage
+from permlab.schema import parse
+from permlab.sheet.specification import Specification
 from permlab.soils.materials import MaterialReport
-from permlab_recorder.influxdb.line_protocol import Row, reading_lines, row, series
-from permlab_recorder.influxdb.material_rows import report_rows
+from permlab_recorder.influxdb.line_protocol import Row, reading_lines, row, series, tag_text
+from permlab_recorder.influxdb.material_rows import headline, report_rows
 
 _PAGE_BATCHES = 3000
 _PAGE_BYTES = 2**20
@@ -56,26 +59,41 @@ def _folds(times_us: Any, counts: list[int], folds: list[int]) -> Any:
 
 
 def result_rows(archive: Archive, lab: str, name: str) -> list[Row]:
+    """The stages and points of a test. A voided test has none."""
     test, message = archive.test(name), archive.result(name)
-    if test is None or message is None or message.first_t is None:
+    if test is None or test.voided is not None or message is None or message.first_t is None:
         return []
-    result, rows = message.result, []
+    result, specification, rows = message.result, specification_of(archive, test), []
     for number, stage in enumerate(result.stages, 1):
         tags = {"lab": lab, "rig": test.rig, "test": test.id, "material": test.material, "stage": str(number)}
         fields: dict[str, Any] = _fields(stage) | {
-            "test_id": test.id,  # a field as well as a tag, since InfluxQL can list only fields by time
+            # Fields as well as tags, since InfluxQL can list only fields by time, or by whether they are current.
+            "test_id": tag_text(test.id),
+            "number": number,
             "method": result.method,
             "permeant": test.sheet.method.permeant,
             "reference_temperature_c": result.reference_temperature_c,
             "steady_points": sum(point.status == "steady" for point in stage.points),
+            "verdict": "steady" if stage.steady else "no k" if stage.k_ref_m_s is None else "provisional",
+            "outcome": specification.outcome(stage) if specification else "",
+            "why": stage.flags[0].message if stage.flags and not stage.steady else "",
+            "failed_checks": "; ".join(check.name for check in stage.checks if check.outcome == "fail"),
         }
-        rows.append(row("stage", tags, fields, message.first_t + stage.began_s))
+        points = [_point_fields(point, stage) for point in stage.points]
+        drawn = any((point.get("velocity_ref_m_s") or 0) > 0 and (point.get("gradient") or 0) > 0 for point in points)
+        began = message.first_t + stage.began_s
+        rows += [row("stage", tags, fields, began), row("empty_chart", tags, {"line": not drawn}, began)]
         taken = -1
-        for point in stage.points:
-            written = row("point", tags, _point_fields(point, stage), message.first_t + point.began_s)
+        for point, point_fields in zip(stage.points, points, strict=True):
+            written = row("point", tags, point_fields, message.first_t + point.began_s)
             taken = max(taken + 1, written.time_ns)  # hand readings may have been entered at one instant
             rows.append(written._replace(time_ns=taken))
     return rows
+
+
+def specification_of(archive: Archive, test: StoredTest) -> Specification | None:
+    table = test.document.get("specification") or (test.material and archive.specification(test.material))
+    return parse(Specification, table, "specification") if table else None
 
 
 def _point_fields(point: Point, stage: Stage) -> dict[str, Any]:
@@ -83,6 +101,7 @@ def _point_fields(point: Point, stage: Stage) -> dict[str, Any]:
         "status": point.status,
         "steady": point.status == "steady",
         "void_ratio": stage.void_ratio,
+        "temperature_corrected": stage.temperature_corrected,
     }
     if point.velocity_m_s is not None and point.k_ref_m_s is not None and point.k_m_s:
         fields["velocity_ref_m_s"] = point.velocity_m_s * point.k_ref_m_s / point.k_m_s
@@ -94,7 +113,7 @@ def _point_fields(point: Point, stage: Stage) -> dict[str, Any]:
 def _fields(record: Point | Stage) -> dict[str, Any]:
     """Its numbers and those of the records within it, by their own names."""
     inner = (item for _, value in record if isinstance(value, BaseModel) for item in value)
-    numbers = {name: value for name, value in (*inner, *record) if isinstance(value, int | float)}
+    numbers = {name: value for name, value in dict([*inner, *record]).items() if isinstance(value, int | float)}
     return numbers | interval_fields(record.k_ref_ci95_m_s) | {"flags": " ".join(flag.code for flag in record.flags)}
 
 
@@ -103,13 +122,24 @@ def interval_fields(interval: Interval | None) -> dict[str, float]:
 
 
 def material_rows(archive: Archive, lab: str, material: str) -> list[Row]:
-    report = archive.material_report(material)
-    if report is None:
+    document = archive.material_report(material)
+    if document is None:
         return []
-    # Within a minute a refit overwrites its rows, which costs InfluxDB far less than deleting them.
-    minute = archive.rows("SELECT at FROM materials WHERE material = ?", material)[0][0] // 60 * 60
+    report = MaterialReport.model_validate(document)
+    fitted_at = archive.rows("SELECT at FROM materials WHERE material = ?", material)[0][0]
+    names = {"material_id": tag_text(material), "fitted_at": fitted_at}
     rows = (
-        row(measurement, {**tags, "lab": lab, "material": material}, fields, minute)
-        for measurement, tags, fields in report_rows(MaterialReport.model_validate(report))
+        row(measurement, {**tags, "lab": lab, "material": material}, fields, month_of(fitted_at))
+        for measurement, tags, fields in (("material", {}, {**names, **headline(report)}), *report_rows(report))
     )
     return [written for written in rows if written.fields]
+
+
+def empty_lab_row(lab: str, now: float) -> Row:
+    """For a dashboard with no test or material to choose. Grafana's XY chart prints "Err" unless it has a row."""
+    return row("empty_chart", {"lab": lab}, dict.fromkeys(("line", "fit", "grading", "current"), 1), month_of(now))
+
+
+def month_of(t: float) -> float:
+    """Its first instant. Rows with this time overwrite each other, yet move on before a retention policy takes them."""
+    return datetime.fromtimestamp(t, UTC).replace(day=1, hour=0, minute=0, second=0, microsecond=0).timestamp()
