@@ -14,6 +14,9 @@ from permlab.methods.needs import Available, Need
 if TYPE_CHECKING:
     from permlab.sheet import Sheet
 
+# The usual times at which a gauge is read by hand, after each load goes on.
+SCHEDULE_S = tuple(60.0 * minutes for minutes in (0, 0.1, 0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 240, 480, 1440))
+
 
 def consolidation_k(cv: float, mv: float, temperature_c: float) -> float:
     """Terzaghi: k = cv·mv·γw."""
@@ -23,10 +26,16 @@ def consolidation_k(cv: float, mv: float, temperature_c: float) -> float:
 class Oedometer(Method):
     name, title, place = "consolidation", "Consolidation", 7
     description = (
-        "The specimen was loaded in steps. Each step’s settlement against time gives the coefficient "
-        "of consolidation cv and the compressibility mv, and k = cv·mv·γw. This k is inferred; no flow was measured."
+        "The specimen was loaded in steps. Each step’s settlement against time gives the coefficient of consolidation "
+        "cv and the compressibility mv of its primary consolidation, and k = cv·mv·γw. k is the mean by the root-time "
+        "and log-time constructions, or that by log time where they are over 25% apart; its interval holds both. "
+        "This k is inferred; no flow was measured."
     )
-    form_keys = CELL_KEYS | {"apparatus.drainage", "conditions.stress", "columns.settlement", "columns.stress"}
+    form_keys = (
+        CELL_KEYS
+        | {"apparatus.drainage", "specimen.initial_stress", "conditions.stress", "columns.settlement", "columns.stress"}
+        | {"apparatus.dial_zero", "apparatus.dial_counts", "apparatus.dial_rezeroed"}
+    )
     hand_forms = (("duration", "stress", "settlement", "temperature"),)
 
     def check_sheet(self, sheet: Sheet) -> None:

@@ -11,6 +11,8 @@ from permlab.readings import Floats
 _BINS_PER_DECADE = 20
 _EDGES_S = np.geomspace(1e-2, 1e8, 10 * _BINS_PER_DECADE + 1)
 _SPIKE = 1e-3  # of the specimen's height
+_CLOSE = 1.2  # a reading is a spike only beside another within this ratio of its time; the next morning's is not
+_SCHEDULE = 7.0  # the fourth reading's time over the first's: 4 for a logger, 10 or more for times that widen
 
 # The columns of a block of rows.
 T, ELAPSED, STRESS, SETTLEMENT, TEMPERATURE = range(5)
@@ -25,18 +27,22 @@ class LoadStep:
     began_s: float
     level_pa: float  # the stress first seen, against which a change is judged
     from_pa: float | None  # None if nothing says what went before
-    before_m: float | None  # the settlement before loading
+    before_m: float | None  # the gauge before loading
     latest_delay_s: float  # how long before its first row the load may have gone on
     height_m: float  # the specimen's, as the scale for spikes
     by_hand: bool = False
     end_s: float = 0.0
+    clock_from_s: float = 0.0  # by hand: the duration at which it began, if the clock ran on from the load before
+    over: bool = False  # another load has followed
+    repeats: int = 0  # by hand: readings whose time had been entered already
     steady_at_s: float | None = None
     rows: int = 0
     spikes: int = 0
     newest_bin: int = -1
     resolution_m: float = math.inf  # the least change that the gauge has shown
     still_since_s: float = 0.0  # when it last changed
-    first_m: float | None = None
+    first_m: float | None = None  # the gauge's earliest reading
+    _first_s: float = math.inf
     _stress: Floats = field(default_factory=lambda: np.zeros(2))  # count and sum
     # Count, time and settlement; then count and temperature.
     _sums: Floats = field(default_factory=lambda: np.zeros((len(_EDGES_S) + 1, 5)))
@@ -47,34 +53,68 @@ class LoadStep:
         return float(self._stress[1] / self._stress[0]) if self._stress[0] else self.level_pa
 
     @property
+    def direction(self) -> int:
+        """1 for loading, -1 for unloading."""
+        return -1 if self.stress_pa < (self.from_pa or 0.0) else 1
+
+    @property
     def last_m(self) -> float | None:
-        """The settlement now."""
+        """The gauge now."""
         if not len(self._recent):
-            return self.before_m
-        last = self._recent[-3:, 1]
-        if self.by_hand or len(last) < 3:
+            return None
+        t, last = self._recent[-3:].T
+        if self.by_hand or len(last) < 3 or t[2] > _CLOSE * t[1]:
             return float(last[-1])
         spike = abs(last[2] - last[1]) > _SPIKE * self.height_m + 3 * abs(last[1] - last[0])
         return float(last[1] if spike else last[2])
 
+    @property
+    def last_elapsed_s(self) -> float:
+        return float(np.nan_to_num(self._recent[-1, 0])) if len(self._recent) else 0.0
+
+    @property
+    def read_at_loading(self) -> bool:
+        """Whether the first reading is of the moment that the load went on, before anything moved."""
+        return self._first_s == 0 and not self.delay_limit_s
+
+    @property
+    def delay_limit_s(self) -> float:
+        """How long before time zero the load may have gone on."""
+        t = self.readings()[0]
+        if (self.by_hand and not self.clock_from_s) or not len(t):
+            return self.latest_delay_s
+        if len(t) < 4 or t[3] < _SCHEDULE * t[0]:
+            return self.latest_delay_s or 3 * float(t[0])
+        # Times that widen were counted from the loading, however long ago the row before them was.
+        unmoved = self.first_m in (0.0, self.before_m)
+        return 0.0 if unmoved else min(self.latest_delay_s or math.inf, float(t[0]))
+
+    def lacks(self, elapsed_s: float, reading_m: float) -> bool:
+        """Whether a hand reading would fill a gap in this step: its time is new, and its value is of the curve."""
+        if self.first_m is None or self.last_m is None or self.first_m == self.last_m or not elapsed_s > 0:
+            return False
+        along = (reading_m - self.first_m) / (self.last_m - self.first_m)
+        return bool(0 < along < 1.25 and not self._sums[bin_of(np.array([elapsed_s]))[0], 0])
+
     def add(self, rows: Floats) -> None:
         """Sums are taken row by row, in order, so that batching cannot change their rounding."""
-        self.end_s = float(rows[-1, T])
+        self.end_s = self.end_s if self.over else float(rows[-1, T])
         self.rows += len(rows)
         stress = rows[np.isfinite(rows[:, STRESS]), STRESS]
         self._stress = np.array([self._stress[0] + len(stress), np.cumsum(np.r_[self._stress[1], stress])[-1]])
-        warm = rows[(rows[:, TEMPERATURE] > 0) & (rows[:, TEMPERATURE] < 99) & (rows[:, ELAPSED] >= 0)]
+        warm = rows[np.isfinite(rows[:, TEMPERATURE]) & (rows[:, ELAPSED] >= 0)]
         np.add.at(self._sums[:, 3], bin_of(warm[:, ELAPSED]), 1)
         np.add.at(self._sums[:, 4], bin_of(warm[:, ELAPSED]), warm[:, TEMPERATURE])
 
         read = rows[np.isfinite(rows[:, SETTLEMENT])][:, [ELAPSED, SETTLEMENT]]
         if not len(read):
             return
-        if self.first_m is None:
-            self.first_m = float(read[0, 1])
+        if self.first_m is None or read[0, 0] < self._first_s:
+            self._first_s, self.first_m = float(np.nan_to_num(read[0, 0])), float(read[0, 1])
         series = np.concatenate([self._recent, read])
         self._watch_gauge(series[max(len(self._recent) - 1, 0) :])
         if self.by_hand:
+            self.repeats += int(np.count_nonzero(self._sums[bin_of(read[:, 0]), 1] == read[:, 0]) * (read[0, 0] > 0))
             self._bin(read)
             self._recent = series[np.argsort(np.nan_to_num(series[:, 0]), kind="stable")][-4:]
             return
@@ -117,4 +157,4 @@ class LoadStep:
         changes = np.abs(np.diff(series[:, 1]))
         if (moved := np.flatnonzero(changes)).size:
             self.resolution_m = min(self.resolution_m, float(changes[moved].min()))
-            self.still_since_s = float(series[moved[-1] + 1, 0])
+            self.still_since_s = max(self.still_since_s, float(series[moved[-1] + 1, 0]))

@@ -1,16 +1,19 @@
 """Terzaghi's curve, with immediate and secondary compression, fitted to one load step.
 
-The fit is the draughtsman's curve through the readings: it shows where the straight parts lie and fills in between
-sparse readings. cv and mv come from the constructions drawn on it.
+The fit is the draughtsman's curve through the readings: it finds slips, fills in between sparse readings, and is bent
+to follow them where they leave the theory. cv and mv come from the constructions drawn on it.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from permlab.readings import Floats
 
 FEWEST_READINGS = 6
+_NIGHT = 0.65  # tenfolds of time between two readings: more than any schedule leaves by day
+_SMOOTHING = 0.08  # tenfolds of time over which the noise of close readings is averaged
 _ROOTS = np.pi * (np.arange(4)[:, None] + 0.5)
 
 
@@ -53,12 +56,26 @@ class Curve:
         persistent = float(np.mean(self.residuals[1:] * self.residuals[:-1]))
         return float(np.sqrt(max(persistent, 0.0)) / self.primary)
 
+    @cached_property
+    def noise_m(self) -> float:
+        """As `_noise`, but unmoved by one jump or bend."""
+        return float(np.median(np.abs(np.diff(self.residuals, 2)))) / (0.6745 * 6**0.5)
+
+    @cached_property
+    def _departures(self) -> Floats:
+        log_t = np.log10(self.t)
+        near = self.weight * np.exp(-0.5 * ((log_t[:, None] - log_t) / _SMOOTHING) ** 2)
+        return np.asarray(near @ self.residuals / near.sum(axis=1))
+
     def at(self, t: Floats) -> Floats:
         """A smooth curve through the readings, which follows them where they leave the theory."""
-        log_t = np.log10(self.t)
-        near = self.weight * np.exp(-0.5 * ((log_t[:, None] - log_t) / 0.08) ** 2)
-        departure = near @ self.residuals / near.sum(axis=1)
-        return np.asarray(_terms(t / self.time_scale_s) @ self.sizes + np.interp(np.log10(t), log_t, departure))
+        departure = np.interp(np.log10(t), np.log10(self.t), self._departures)
+        return np.asarray(_terms(t / self.time_scale_s) @ self.sizes + departure)
+
+
+def _noise(residuals: Floats) -> float:
+    """One reading's standard deviation. Second differences leave out a smooth departure from the theory."""
+    return float(np.sqrt(np.mean(np.diff(residuals, 2) ** 2) / 6))
 
 
 def fit(t: Floats, movement: Floats, counts: Floats, latest_delay_s: float) -> Curve | None:
@@ -76,8 +93,16 @@ def fit(t: Floats, movement: Floats, counts: Floats, latest_delay_s: float) -> C
 
 def _outlier(curve: Curve) -> int | None:
     """A reading far from both the curve and its neighbours: a slip of the pen, or a spike."""
-    padded = np.pad(curve.residuals, 2, mode="reflect")
-    jumps = np.abs(curve.residuals - np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1))
+    padded = np.pad(curve.residuals, 1, mode="reflect")
+    before, after = curve.residuals - padded[:-2], curve.residuals - padded[2:]
+    jumps = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)), 0)  # a slip comes back
+    # The first and last, and one that a night follows, have a close neighbour on one side only, and are where real
+    # curves leave the theory most. They stand if they carry the curve on, no more steeply than it has run.
+    gaps = np.diff(np.log10(curve.t))
+    slopes = np.diff(curve.movement) / gaps
+    smooth = np.pad((slopes >= 0) & (slopes <= 1.5 * slopes[1:-1].max()), 1, constant_values=True)
+    alone = np.r_[True, gaps[1:] > _NIGHT, True]
+    jumps[alone & smooth[:-1] & smooth[1:]] = 0
     worst = int(np.argmax(jumps))
     usual = np.median(np.abs(np.diff(curve.residuals)))
     return worst if jumps[worst] > max(5 * usual, 0.03 * abs(curve.primary)) else None
@@ -122,7 +147,8 @@ def _scatter(time_factor: Floats, sizes: Floats, misses: Floats, root: Floats, l
     slopes = np.column_stack([terms * sizes[1], -per_log_time, per_log_time / time_factor * latest_delay])
     slopes *= root[:, None] / sizes[1]
     misses = misses / sizes[1]
-    variance = max(float(misses @ misses) / max(len(misses) - 5, 1), 1e-12)
+    # A smooth departure from the theory is no scatter: it shows as the constructions' disagreement.
+    variance = max(min(float(misses @ misses) / max(len(misses) - 5, 1), 2 * _noise(misses) ** 2), 1e-12)
     information = slopes.T @ slopes / variance + np.diag([0, 0, 1, 0, 12])  # the delay lies between its limits
     ratio = np.array([0.0, 1, 0, -1, 0])
     return float(np.sqrt(abs(ratio @ np.linalg.solve(information + 1e-6 * np.eye(5), ratio))))

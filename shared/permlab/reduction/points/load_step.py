@@ -1,6 +1,7 @@
 """A load step as a point: cv, mv and k = cv·mv·γw, with its uncertainty."""
 
 import math
+from dataclasses import replace
 from statistics import geometric_mean
 
 from scipy.special import stdtrit
@@ -10,28 +11,29 @@ from permlab.fluids import water_viscosity
 from permlab.methods.consolidation import consolidation_k
 from permlab.methods.darcy import viscosity_ratio
 from permlab.methods.void_ratio import void_ratio
+from permlab.reduction.consolidation.dial import Settlement
+from permlab.reduction.consolidation.drawing import drawing
+from permlab.reduction.consolidation.judged import JudgedStep
 from permlab.reduction.consolidation.step import LoadStep
-from permlab.reduction.consolidation.verdict import LoadStepVerdict, joined_late, objection_to
-from permlab.reduction.points.budget import LIMIT_TO_95, combined, interval, ranked
+from permlab.reduction.consolidation.verdict import LoadStepVerdict
+from permlab.reduction.points.budget import LIMIT_TO_95, combined, ranked
 from permlab.reduction.points.finding import Finding
 from permlab.results import BudgetItem, Consolidation, Flag, Point
 from permlab.sheet import Sheet
 
-_DISAGREEMENT = math.log(1.25)  # between the constructions, beyond what draughtsmen differ by
 _THEORY = 0.005  # small strain, and k and mv constant through the step
 
 
-def load_step_point(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> Finding:
-    objection = objection_to(step, verdict)
-    before = step.before_m
-    if before is None:
-        before = (step.first_m or 0.0) if joined_late(step) else 0.0
-    after = before if step.last_m is None else step.last_m
+def load_step_point(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict, settlement: Settlement) -> Finding:
+    judged = JudgedStep(step, verdict, settlement)
+    objection, before, after = judged.objection(), settlement.before_m, settlement.after_m
+    if judged.against_the_load:
+        verdict = replace(verdict, root_time=None, log_time=None)
     height = max(step.height_m - (before + after) / 2, 0.0)
     path = height if sheet.apparatus.drainage == "single" else height / 2
     increment = abs(step.stress_pa - (step.from_pa or 0.0))
-    root, log, drawn = verdict.root_time, verdict.log_time, verdict.constructions
-    celsius = step.temperature_c(verdict.curve.time_scale_s if verdict.curve else math.inf)
+    root, log, drawn = verdict.root_time, verdict.log_time, verdict.relied_on
+    celsius = step.temperature_c(verdict.time_scale_s)
 
     mv = k = k_ref = None
     budget: list[BudgetItem] = []
@@ -44,9 +46,10 @@ def load_step_point(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> F
         k = consolidation_k(cv, mv, water_c)
         k_ref = k * viscosity_ratio(water_c, reference)
         budget = _budget(sheet, step, verdict, primary, height, celsius)
-    ci95 = interval(k_ref, combined(budget)) if k_ref else None
+    # A factor either way, since the constructions may differ by more than k itself.
+    ci95 = (k_ref / (1 + combined(budget)), k_ref * (1 + combined(budget))) if k_ref else None
 
-    flags = [objection.code.flag(f"{objection.message}; {objection.advice}")] if objection else []
+    flags = [objection.flag()] if objection else []
     rejected = objection and (objection.fault or objection.code == Code.UNLOADING)
     point = Point(
         status="steady" if objection is None else "rejected" if rejected else "unsteady",
@@ -60,7 +63,7 @@ def load_step_point(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> F
         k_ref_ci95_m_s=ci95,
         effective_stress_pa=step.stress_pa,
         budget=budget,
-        flags=flags + _warnings(step, verdict, celsius) + _assumptions(sheet, step),
+        flags=flags + _warnings(step, verdict, celsius) + _assumptions(sheet, step) + list(settlement.notes),
     )
     load_step = Consolidation(
         stress_pa=step.stress_pa,
@@ -74,6 +77,7 @@ def load_step_point(sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict) -> F
         cv_log_time_m2_s=path**2 / log.time_scale_s if log and path else None,
         t90_s=root.time_s if root else None,
         t50_s=log.time_s if log else None,
+        **drawing(step, verdict, settlement),
     )
     own = combined(item for item in budget if item.source == "scatter")
     shared = tuple(item for item in budget if item.source != "scatter")
@@ -88,7 +92,7 @@ def _assumptions(sheet: Sheet, step: LoadStep) -> list[Flag]:
     flags = []
     if step.from_pa is None:
         message = "the readings begin under load, so the step is taken to start from no stress; if there was a seating "
-        flags.append(Code.INITIAL_STRESS_ASSUMED.flag(message + "load, give it as stress under [conditions]"))
+        flags.append(Code.INITIAL_STRESS_ASSUMED.flag(message + "load, give it as specimen.initial_stress"))
     if sheet.apparatus.drainage is None:
         message = "drainage from both faces is assumed; from one face, k is four times larger. Set apparatus.drainage"
         flags.append(Code.DRAINAGE_ASSUMED.flag(message))
@@ -97,8 +101,10 @@ def _assumptions(sheet: Sheet, step: LoadStep) -> list[Flag]:
 
 def _warnings(step: LoadStep, verdict: LoadStepVerdict, celsius: float | None) -> list[Flag]:
     flags = []
-    if abs(verdict.disagreement) > _DISAGREEMENT:
-        message = f"root time gives {math.exp(verdict.disagreement):.2g} times the k of log time; k is their mean"
+    if not verdict.agreed:
+        message = (
+            f"root time gives {math.exp(verdict.disagreement):.2g} times the k of log time, which is the one reported"
+        )
         flags.append(Code.CONSTRUCTIONS_DISAGREE.flag(message))
     if ignored := step.spikes + (verdict.curve.outliers if verdict.curve else 0):
         count = "1 settlement reading was" if ignored == 1 else f"{ignored} settlement readings were"
@@ -112,14 +118,14 @@ def _budget(
     sheet: Sheet, step: LoadStep, verdict: LoadStepVerdict, primary_m: float, height_m: float, celsius: float | None
 ) -> list[BudgetItem]:
     assert verdict.curve is not None
-    curve, log = verdict.curve, verdict.log_time
+    curve, log, both = verdict.curve, verdict.log_time, len(verdict.constructions) == 2
     sources = {
         "scatter": min(float(stdtrit(max(len(curve.t) - 5, 1), 0.975)) * curve.scatter, 10.0),
         # The interval must hold both constructions' values; with one alone it is a guess.
-        "constructions": abs(verdict.disagreement) / 2 if len(verdict.constructions) == 2 else 0.2,
+        "constructions": math.expm1(abs(verdict.disagreement) / len(verdict.relied_on)) if both else 0.2,
         # Nobody knows how much secondary compression goes on during primary; allow for a third of a log cycle's.
-        "secondary compression": abs(log.secondary_m or 0.0) / 3 / primary_m if log else 0.0,
-        "theory": _THEORY,
+        "secondary compression": abs(log.second_line.slope) / 3 / primary_m if log else 0.0,
+        "theory": math.hypot(_THEORY, 2 * curve.misfit),
     }
     limits = {}
     if tolerance := sheet.tolerances.get("height"):
