@@ -9,12 +9,25 @@ import typer
 from permlab.display import MISSING, DisplayUnit, format_interval, format_k, format_number
 from permlab.errors import InputError, suggest
 from permlab.soils.fits.records import Model, ModelName
-from permlab_cli.commands.soil_options import AsJson, Plot, Unit, option_quantity, print_json
+from permlab_cli.commands.soil_options import (
+    AsJson,
+    Columns,
+    Gravity,
+    Plot,
+    Unit,
+    Where,
+    Worksheet,
+    option_quantity,
+    print_json,
+    table_options,
+)
 from permlab_cli.terminal import print_table, say, warn
 
 if TYPE_CHECKING:
     from permlab.soils.fit_study import AnsweredFit
     from permlab.soils.materials import MaterialReport
+
+_MOST_UNFITTED = 3  # beyond this many fits, those with no line share one table
 
 
 def register(app: typer.Typer) -> None:
@@ -22,7 +35,7 @@ def register(app: typer.Typer) -> None:
 
 
 def fit(
-    results: Annotated[Path, typer.Argument(help="A table of material, permeant, void_ratio and k with its unit.")],
+    results: Annotated[Path, typer.Argument(help="A table of material, void ratio and k, or an AGS4 file.")],
     as_json: AsJson = False,
     plot: Plot = None,
     unit: Unit = "m/s",
@@ -31,8 +44,11 @@ def fit(
     dry_density: Annotated[str | None, typer.Option(help='Give k at this dry density: "1.65 g/cm3".')] = None,
     k_at_least: Annotated[str | None, typer.Option(help='Give the density that meets this: "1e-4 m/s".')] = None,
     k_at_most: Annotated[str | None, typer.Option(help='Give the density that meets this: "1e-9 m/s".')] = None,
-    specific_gravity: Annotated[float | None, typer.Option(help="Turns void ratios into dry densities.")] = None,
+    specific_gravity: Gravity = None,
     model: Annotated[ModelName | None, typer.Option(help="Answer with this model, not the best.")] = None,
+    columns: Columns = None,
+    where: Where = None,
+    worksheet: Worksheet = None,
 ) -> None:
     """Fit k against void ratio, for each material and permeant."""
     from permlab.files.soils import read_results
@@ -41,14 +57,12 @@ def fit(
     density = option_quantity("--dry-density", dry_density, "density")
     least = option_quantity("--k-at-least", k_at_least, "conductivity")
     most = option_quantity("--k-at-most", k_at_most, "conductivity")
-    if specific_gravity is not None and not 1 <= specific_gravity <= 8:
-        raise InputError(f"--specific-gravity: {specific_gravity:g} is not a soil's; give one such as 2.65")
-    materials = read_results(results, warn)
+    materials = read_results(results, warn, table_options(columns, where, worksheet, None, specific_gravity))
     if material is not None and material not in materials:
         raise InputError(f"{results}: has no material {material!r}; {suggest(material, materials)}")
     asked = Questions(void_ratio, density, least, most, model)
     studies = [
-        study_material(name, each.measurements, specific_gravity or each.specific_gravity, asked)
+        study_material(name, each.measurements, each.specific_gravity, asked)
         for name, each in materials.items()
         if material in (None, name)
     ]
@@ -63,8 +77,11 @@ def fit(
     if as_json:
         print_json(_document(reports, findings))
     else:
+        unfitted = [each for each in findings if not each.fit.models] if len(findings) > _MOST_UNFITTED else []
         for finding in findings:
-            _print_finding(finding, unit)
+            if finding.fit.models or not unfitted:
+                _print_finding(finding, unit)
+        _print_unfitted(unfitted, unit)
         _print_comparisons(reports, unit)
 
 
@@ -145,6 +162,19 @@ def _print_finding(finding: "AnsweredFit", unit: DisplayUnit) -> None:
     for limit in finding.limits:
         say(f"k {limit.kind} {format_k(limit.k_m_s, unit)} {unit} ({limit.model}): {limit.message}.", "bold")
     say()
+
+
+def _print_unfitted(findings: Sequence["AnsweredFit"], unit: DisplayUnit) -> None:
+    rows = [
+        [each.report.material, point.permeant, format_number(point.void_ratio), format_k(point.k_m_s, unit)]
+        for each in findings
+        for point in each.report.stages
+        if point.permeant == each.fit.permeant
+    ]
+    if rows:
+        say("These have no line, which needs tests at two void ratios; --column material=HEADER can pool them", "bold")
+        print_table(["material", "permeant", "void ratio", f"k [{unit}]"], rows, left=(0, 1))
+        say()
 
 
 def _print_comparisons(reports: Sequence["MaterialReport"], unit: DisplayUnit) -> None:

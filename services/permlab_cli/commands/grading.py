@@ -8,7 +8,16 @@ import typer
 from permlab.display import format_number
 from permlab.errors import InputError
 from permlab.soils.grain.records import Grading
-from permlab_cli.commands.soil_options import AsJson, Plot, print_json
+from permlab_cli.commands.soil_options import (
+    Amounts,
+    AsJson,
+    Columns,
+    Plot,
+    Where,
+    Worksheet,
+    print_json,
+    table_options,
+)
 from permlab_cli.terminal import print_table, say, warn
 
 
@@ -17,17 +26,21 @@ def register(app: typer.Typer) -> None:
 
 
 def grading(
-    sieves: Annotated[Path, typer.Argument(help="A table of sieve with passing or retained, or a sheet.")],
+    sieves: Annotated[Path, typer.Argument(help="A table of sieves, an AGS4 file, or a sheet.")],
     as_json: AsJson = False,
     plot: Plot = None,
     d: Annotated[list[float] | None, typer.Option("--d", metavar="NN", help="Also give this dNN. Repeatable.")] = None,
+    columns: Columns = None,
+    amounts: Amounts = None,
+    where: Where = None,
+    worksheet: Worksheet = None,
 ) -> None:
     """Work out dNN, Cu, Cc, fines and the fineness modulus from a sieve analysis."""
     from permlab.files.soils import read_gradings
 
     if not all(0 < percent <= 100 for percent in d or []):
         raise InputError("--d: give a percent passing above 0 and at most 100, such as --d 15")
-    gradings = read_gradings(sieves, tuple(d or []), warn)
+    gradings = read_gradings(sieves, tuple(d or []), warn, table_options(columns, where, worksheet, amounts))
     if plot:
         from permlab_cli.soil_charts import plot_gradings
 

@@ -9,7 +9,17 @@ import typer
 from permlab.display import format_k, format_number, format_percent
 from permlab.errors import InputError
 from permlab.soils.infiltration import Mean, effective_k, head_loss_shares, infiltration_rate
-from permlab_cli.commands.soil_options import AsJson, Plot, Train, Unit, print_json
+from permlab_cli.commands.soil_options import (
+    AsJson,
+    Columns,
+    Plot,
+    Train,
+    TrainColumns,
+    Unit,
+    Worksheet,
+    print_json,
+    table_options,
+)
 from permlab_cli.terminal import print_table, say, warn
 
 
@@ -30,6 +40,9 @@ def infiltrate(
     as_json: AsJson = False,
     plot: Plot = None,
     unit: Unit = "m/s",
+    columns: Columns = None,
+    train_columns: TrainColumns = None,
+    worksheet: Worksheet = None,
 ) -> None:
     """Give a layered profile's effective k and its design infiltration rate."""
     from permlab.files.soils import read_layers, read_measured
@@ -37,7 +50,8 @@ def infiltrate(
 
     if method is not None and (method == "lab") != (train is not None):
         raise InputError("--method lab needs --train, and --train goes with no other method")
-    layers = read_layers(profile, LabModel(read_measured(train, warn)) if train else method or FORMULA, warn)
+    model = LabModel(read_measured(train, warn, table_options(train_columns))) if train else None
+    layers = read_layers(profile, model or method or FORMULA, warn, table_options(columns, worksheet=worksheet))
     means = {name: effective_k(layers, name) for name in get_args(Mean)}
     rate = None if gradient is None else infiltration_rate(means[mean], gradient, siltation, aspect)
     shares = list(zip(layers, head_loss_shares(layers), strict=True))

@@ -9,7 +9,20 @@ import typer
 
 from permlab.display import MISSING, DisplayUnit, format_interval, format_k, format_number
 from permlab.soils.grain.records import Bias, Training
-from permlab_cli.commands.soil_options import AsJson, Plot, Train, Unit, print_json
+from permlab_cli.commands.soil_options import (
+    Amounts,
+    AsJson,
+    Columns,
+    Gravity,
+    Plot,
+    Train,
+    TrainColumns,
+    Unit,
+    Where,
+    Worksheet,
+    print_json,
+    table_options,
+)
 from permlab_cli.terminal import print_table, say, warn
 
 if TYPE_CHECKING:
@@ -25,7 +38,7 @@ def register(app: typer.Typer) -> None:
 
 
 def predict(
-    soils: Annotated[Path, typer.Argument(help="A table of id, d10 and more; a sieve analysis; or a sheet.")],
+    soils: Annotated[Path, typer.Argument(help="A table of id, d10 and more; sieves; an AGS4 file; or a sheet.")],
     train: Train = None,
     as_json: AsJson = False,
     plot: Plot = None,
@@ -33,14 +46,21 @@ def predict(
     porosity: Annotated[
         Literal["allen", "vukovic"], typer.Option(help="Whose estimate the formulas use where none was measured.")
     ] = "allen",
+    columns: Columns = None,
+    train_columns: TrainColumns = None,
+    amounts: Amounts = None,
+    where: Where = None,
+    worksheet: Worksheet = None,
+    specific_gravity: Gravity = None,
 ) -> None:
     """Predict k at 20 °C from grain size, by published formulas and the lab's own model."""
     from permlab.files.soils import read_measured, read_soils
     from permlab.soils.grain import predict as predicting
     from permlab.soils.grain.lab_model import LabModel
 
-    asked = read_soils(soils, warn)
-    measured = read_measured(train, warn) if train else []
+    asked = read_soils(soils, warn, table_options(columns, where, worksheet, amounts, specific_gravity))
+    for_training = table_options(train_columns, specific_gravity=specific_gravity)
+    measured = read_measured(train, warn, for_training) if train else []
     model = LabModel(measured) if train else None
     predictions = predicting.predict(asked, model, porosity)
     biases = predicting.bias_by_method(predictions)

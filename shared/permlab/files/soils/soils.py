@@ -1,17 +1,28 @@
 """Soils to predict k for or to train on, and the layers of a profile."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
 from permlab.errors import InputError, suggest
 from permlab.files import DataTable, read_document
+from permlab.files.headings import Heading
 from permlab.files.soils import cells, gradings
+from permlab.files.soils.ags import AgsFile
+from permlab.files.soils.ags_groups import is_ags
+from permlab.files.soils.columns import column_option, file_name, name_columns, open_table, require
+from permlab.files.soils.options import NO_OPTIONS, FilePath, TableOptions, Warn, find_column, split_column
+from permlab.files.soils.sieves.reader import Sieved, read_sieves
+from permlab.files.table import table_of
+from permlab.methods.consolidation import METHOD as OEDOMETER
 from permlab.methods.void_ratio import void_ratio
 from permlab.readings import Floats
 from permlab.sheet import parse_sheet
+from permlab.soils.fits.models import median_k
 from permlab.soils.grain.formulas import FORMULAS
 from permlab.soils.grain.grading import FINES_MM, SIZES_MM
 from permlab.soils.grain.lab_model import LabModel
@@ -19,7 +30,7 @@ from permlab.soils.grain.predict import LAB, predict
 from permlab.soils.grain.soil import Shape, Soil, compaction_from_spt, graded_soil
 from permlab.soils.infiltration import Layer
 
-_COLUMNS = (
+COLUMNS = (
     "id", *(f"d{percent}" for percent in (5, 10, 15, 16, 17, 20, 25, 30, 40, 50, 60, 70, 75, 80, 84, 85, 90, 95)),
     "cu", "fines", "fineness_modulus", "i0", "porosity", "void_ratio", "dry_density", "specific_gravity",
     "max_void_ratio", "compacted", "n1_60", "shape", "k",
@@ -31,15 +42,17 @@ _BESIDE_SIEVES = {
     "k_m_s": "k", "void_ratio": "void ratio", "max_void_ratio": "loosest void ratio", "compaction": "compaction",
     "shape": "shape",
 }  # fmt: skip
+_BESIDE_SIEVES_COLUMNS = COLUMNS[COLUMNS.index("porosity") :]
 _COMPACTED = cells.YES_OR_NO | {"compacted": True, "dense": True, "loose": False}
 
 
-def read_soils(path: cells.FilePath, warn: cells.Warn = lambda _: None) -> list[Soil]:
+def read_soils(path: FilePath, warn: Warn = lambda _: None, options: TableOptions = NO_OPTIONS) -> list[Soil]:
     """Soils to predict k for, or to train on.
 
     Args:
-        path: A table with a row for each soil, a sieve analysis, or a sheet with a [grading].
+        path: A table with a row for each soil, a table of sieves, an AGS4 file, or a sheet with a [grading].
         warn: Is told of anything in the file that was left out or assumed.
+        options: Name the columns, and settle what else the file leaves open.
 
     Example:
         >>> len(read_soils("examples/soils/soils.csv"))
@@ -50,26 +63,71 @@ def read_soils(path: cells.FilePath, warn: cells.Warn = lambda _: None) -> list[
         if sheet.grading is None:
             raise InputError(f"{path}: has no [grading] table; add one with sieves and passing")
         return [sheet.grading.soil(sheet.test.id, void_ratio(sheet.specimen))]
-    table = cells.open_table(path, _COLUMNS + gradings.COLUMNS, warn)
-    if gradings.has_sieves(table):
-        return _sieved_soils(table, warn)
-    table.require("d10")
-    return _soils(table, "id", warn)
+    if is_ags(path):
+        return _in_ags(AgsFile(path, warn, options))
+    options.check_names([*COLUMNS, *gradings.COLUMNS])
+    found = open_soils(path, COLUMNS, warn, options)
+    if isinstance(found, Sieved):
+        return sieved_soils(found, file_name(path, options), warn, options)
+    require(found, "d10")
+    return [soil for soil in soils_in(found, "id", warn, options) if soil.d_mm or soil.k_m_s or soil.fineness_modulus]
 
 
-def read_measured(path: cells.FilePath, warn: cells.Warn = lambda _: None) -> list[Soil]:
+def open_soils(path: FilePath, known: Sequence[str], warn: Warn, options: TableOptions) -> DataTable | Sieved:
+    """The file's sieves, unless it has none or gives each row's d10."""
+    notes: list[str] = []
+    try:
+        table: DataTable | InputError = open_table(path, known, notes.append, options)
+    except InputError as error:
+        table = error
+    has_d10 = isinstance(table, DataTable) and "d10" in table and "sieve" not in options.columns
+    if not has_d10 and (sieved := read_sieves(path, (), warn, options)):
+        return sieved
+    for note in notes:
+        warn(note)
+    if isinstance(table, InputError):
+        raise table
+    return table
+
+
+def _in_ags(file: AgsFile) -> list[Soil]:
+    """Each grading, with the median k and void ratio of its sample. A permeameter's k goes before an oedometer's."""
+    soils = []
+    for sample in file.samples():
+        results = [each for each in sample.results if each.method != OEDOMETER.name] or sample.results
+        ks, ratios = sorted(each.k_m_s for each in results), [each.void_ratio for each in results if each.void_ratio]
+        k_m_s = median_k(ks) if ks else None
+        for name, grading in file.gradings_of(sample):
+            soils.append(
+                replace(graded_soil(grading, name), k_m_s=k_m_s, void_ratio=median(ratios) if ratios else None)
+            )
+    if not soils:
+        raise file.lacks("no grading (group GRAT)")
+    return soils
+
+
+def _cure_for_no_k(path: FilePath) -> str:
+    if is_ags(path):
+        return "a sample needs both a grading (GRAT) and a k (PTST or CONS)"
+    return f"add a column such as 'k [m/s]', or name it: {column_option('k', 'HEADER')}"
+
+
+def read_measured(path: FilePath, warn: Warn = lambda _: None, options: TableOptions = NO_OPTIONS) -> list[Soil]:
     """The soils that the lab model can be trained on: those with a d10 and a measured k."""
-    soils = read_soils(path, warn)
+    soils = read_soils(path, warn, options)
     measured = [soil for soil in soils if soil.k_m_s and 10 in soil.d_mm]
     if not measured:
-        raise InputError(f"{path}: no row has both a d10 and a measured k; add a column such as 'k [m/s]'")
+        raise InputError(f"{path}: no row has both a d10 and a measured k; {_cure_for_no_k(path)}")
     if len(measured) < len(soils):
         warn(f"{path}: {len(soils) - len(measured)} of {len(soils)} soils lack a d10 or a k and are not used")
     return measured
 
 
 def read_layers(
-    path: cells.FilePath, method: str | LabModel = "slichter-wsdot", warn: cells.Warn = lambda _: None
+    path: FilePath,
+    method: str | LabModel = "slichter-wsdot",
+    warn: Warn = lambda _: None,
+    options: TableOptions = NO_OPTIONS,
 ) -> list[Layer]:
     """A profile from the top down. A layer with no measured k takes that of the formula named, or of a lab model."""
     model = None
@@ -77,10 +135,12 @@ def read_layers(
         model, method = method, LAB
     elif method not in FORMULAS:
         raise InputError(f"unknown method {method!r}; {suggest(method, FORMULAS)}")
-    table = cells.open_table(path, ("layer", "thickness", *_COLUMNS), warn)
-    table.require("thickness", "d10" if "d10" in table else "k")
+    known = ("layer", "thickness", *COLUMNS)
+    options.check_names(known)
+    table = open_table(path, known, warn, options)
+    require(table, "thickness", "d10" if "d10" in table else "k")
     thicknesses = cells.within(table, "thickness", (1e-4, 1e4), "length", cure="it must be above zero; check its unit")
-    predictions = predict(_soils(table, "layer" if "layer" in table else "id", warn), model)
+    predictions = predict(soils_in(table, "layer" if "layer" in table else "id", warn, options), model)
     layers = []
     for index, (thickness, prediction) in enumerate(zip(cells.optional(thicknesses), predictions, strict=True)):
         soil = prediction.soil
@@ -97,19 +157,37 @@ def read_layers(
     return layers
 
 
-def _sieved_soils(table: DataTable, warn: cells.Warn) -> list[Soil]:
-    """A sample's k, void ratio and the like may stand on any of its rows."""
-    soils = {name: graded_soil(grading, name) for name, grading in gradings.gradings_in(table).items()}
-    for index, (name, row) in enumerate(zip(gradings.sample_names(table), _soils(table, "id", warn), strict=True)):
-        for key, what in _BESIDE_SIEVES.items():
-            if name in soils and (value := getattr(row, key)) is not None:
-                if getattr(soils[name], key) not in (None, value):
-                    raise table.error(index, None, f"gives {name!r} a second {what}; keep one, or use another id")
-                soils[name] = replace(soils[name], **{key: value})
+def sieved_soils(sieved: Sieved, file: str, warn: Warn, options: TableOptions) -> list[Soil]:
+    """A sample's k, void ratio and the like may stand on any of its rows, or under its column."""
+    soils = {name: graded_soil(grading, name) for name, grading in sieved.gradings.items()}
+    for table, names in detail_tables(sieved, file, _BESIDE_SIEVES_COLUMNS, warn, options):
+        for index, (name, row) in enumerate(zip(names, soils_in(table, "id", warn, options), strict=True)):
+            for key, what in _BESIDE_SIEVES.items():
+                if name in soils and (value := getattr(row, key)) is not None:
+                    if getattr(soils[name], key) not in (None, value):
+                        raise table.error(index, None, f"gives {name!r} a second {what}; keep one, or use another id")
+                    soils[name] = replace(soils[name], **{key: value})
     return list(soils.values())
 
 
-def _soils(table: DataTable, id_column: str, warn: cells.Warn) -> list[Soil]:
+def detail_tables(
+    sieved: Sieved, file: str, known: Sequence[str], warn: Warn, options: TableOptions
+) -> list[tuple[DataTable, list[str]]]:
+    """What stands beside the sieves: tables with only the `known` columns, and the sample of each row."""
+    tables = [table_of(file, sieved.delimiter, each.header, each.rows, each.numbers) for each in sieved.details]
+    given = {name: written for name, written in options.columns.items() if name in known}
+    unmet = dict(given)
+    for table in tables:
+        own = {name: text for name, text in given.items() if find_column(split_column(text)[0] or name, table.headings)}
+        name_columns(table, known, warn, options.model_copy(update={"columns": own}))
+        table.headings = [heading for heading in table.headings if heading.key in known]
+        unmet = {name: written for name, written in unmet.items() if name not in own}
+    for name in unmet:
+        options.named_column(name, [Heading.parse(0, text) for each in sieved.details for text in each.header], file)
+    return [(table, each.samples) for table, each in zip(tables, sieved.details, strict=True)]
+
+
+def soils_in(table: DataTable, id_column: str, warn: Warn, options: TableOptions) -> list[Soil]:
     percents = {
         float(match[1].replace("_", ".")): name
         for name in table.names
@@ -122,7 +200,7 @@ def _soils(table: DataTable, id_column: str, warn: cells.Warn) -> list[Soil]:
         "fines_percent": _fines_percent(table, d10, warn),
         "fineness_modulus": cells.within(table, "fineness_modulus", (0, 11)),
         "i0_mm": _sizes_mm(table, "i0"),
-        "void_ratio": cells.void_ratios(table),
+        "void_ratio": cells.void_ratios(table, options.specific_gravity),
         "max_void_ratio": cells.within(table, "max_void_ratio", (0.1, 30)),
         "compaction": _compaction(table),
         "k_m_s": cells.conductivities(table),
@@ -158,7 +236,7 @@ def _compaction(table: DataTable) -> Floats:
     return np.array([guess if word is None else float(word) for word, guess in zip(stated, by_blows, strict=True)])
 
 
-def _fines_percent(table: DataTable, d10_mm: Floats, warn: cells.Warn) -> Floats:
+def _fines_percent(table: DataTable, d10_mm: Floats, warn: Warn) -> Floats:
     """Without a unit, the column is in percent if any value shows that it must be; otherwise it holds fractions."""
     fines = cells.within(table, "fines", (0, 100))
     if cells.is_percent(table, "fines") or not (fines > 0).any() or (fines > 1).any():

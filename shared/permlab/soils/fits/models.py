@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import geometric_mean, median_high, median_low
 
 import numpy as np
 
@@ -20,6 +21,11 @@ def usable(measurements: Sequence[MeasuredK]) -> tuple[Floats, Floats]:
     pairs = [(m.void_ratio, m.k_m_s) for m in measurements if m.void_ratio and m.k_m_s and not m.excluded]
     void_ratio, k = np.array(pairs, dtype=float).reshape(-1, 2).T
     return void_ratio, k
+
+
+def median_k(ks: Sequence[float]) -> float:
+    """The median of log k."""
+    return geometric_mean([median_low(ks), median_high(ks)])
 
 
 def has_span(void_ratio: Floats) -> bool:
