@@ -1,21 +1,35 @@
 """The action log, in words."""
 
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
 
 from permlab.actions import Action, Exclude, ExcludeStage, MendRow, NewStage
 from permlab.archive import Archive, LoggedAction
-from permlab.channels import CHANNELS
 from permlab.display import format_elapsed
-from permlab.messages.actions import Correct, EnterRows, Remark, Specify, Start
-from permlab_console.words import label, reading
+from permlab.messages.actions import (
+    Correct,
+    CorrectStop,
+    DecideLateReadings,
+    DiscardUpload,
+    EnterRows,
+    Issue,
+    Move,
+    Remark,
+    Specify,
+    Start,
+    Void,
+)
+from permlab_console.words import cell, cell_name, label
 
 
 class LogEntry(BaseModel):
+    id: str
     at: float = Field(description="Unix seconds")
     operator: str
+    own_token: bool = Field(description="Whether the operator was known by their own token, and not by a typed name.")
     rig: str | None
     test: str | None
     kind: str
@@ -41,8 +55,8 @@ def _differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
     )
 
 
-def _cell(channel: str, value: float | None) -> str:
-    return "nothing" if value is None else reading(value, channel) if channel in CHANNELS else f"{value:.10g}"
+def local_time(unix_s: float) -> str:
+    return f"{datetime.fromtimestamp(unix_s, UTC).astimezone():%Y-%m-%d %H:%M:%S %Z}"
 
 
 def _words(action: Action, sheet: Mapping[str, Any] | None) -> str:
@@ -53,6 +67,18 @@ def _words(action: Action, sheet: Mapping[str, Any] | None) -> str:
         case Correct():
             text = f"corrected {(sheet and _differences(sheet, action.sheet)) or 'the sheet'}"
             return f"{text}: {action.reason}" if action.reason else text
+        case CorrectStop():
+            return f"corrected the stop time to {local_time(action.stopped)}: {action.reason}"
+        case Void():
+            return f"{'voided' if action.voided else 'reinstated'} the test: {action.reason}"
+        case DecideLateReadings():
+            return f"{'took in' if action.take else 'left out'} the readings that came late: {action.reason}"
+        case Move():
+            return f"moved the test to rig {action.rig}"
+        case DiscardUpload():
+            return "removed the test, since its upload was cut short"
+        case Issue():
+            return f"issued the report as issue {action.number}" + (f": {action.reason}" if action.reason else "")
         case NewStage():
             text = f"began a stage at {format_elapsed(action.at_s)}"
             text += f", height {action.height_m * 100:.4g} cm" if action.height_m else ""
@@ -71,10 +97,11 @@ def _words(action: Action, sheet: Mapping[str, Any] | None) -> str:
             return f"specified {limits} for {action.material}"
         case MendRow():
             cells = (
-                f"{label(name).lower()} from {_cell(name, action.was.get(name))} to {_cell(name, value)}"
+                f"{cell_name(name).lower()} from {cell(name, action.was.get(name))} to {cell(name, value)}"
                 for name, value in action.values.items()
             )
-            text = f"mended the row entered at {format_elapsed(action.at_s)}, {', '.join(cells)}"
+            row = f"row {action.row}" if action.row else f"the row entered at {format_elapsed(action.at_s)}"
+            text = f"mended {row}, {', '.join(cells)}"
             return f"{text}: {action.reason}" if action.reason else text
         case EnterRows():
             return f"entered by hand: {action.text}" + (f" ({action.reason})" if action.reason else "")
@@ -87,7 +114,7 @@ def _entries(logged: list[LoggedAction]) -> Iterator[LogEntry]:
     sheets: dict[str | None, Mapping[str, Any]] = {}
     for message, refused, _ in logged:
         action = message.action
-        about = message.model_dump(include={"at", "operator", "rig", "test"})
+        about = message.model_dump(include={"id", "at", "operator", "own_token", "rig", "test"})
         yield LogEntry(**about, kind=action.kind, text=_words(action, sheets.get(message.test)), refused=refused)
         if isinstance(action, Start | Correct) and not refused:
             sheets[message.test] = action.sheet

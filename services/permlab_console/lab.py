@@ -16,6 +16,7 @@ from permlab.sheet.specification import Specification
 from permlab.soils.grain.records import Expected
 from permlab.soils.materials import MaterialReport
 from permlab_console.problems import Conflict, NotFound, Pending
+from permlab_console.security.signing import acting_person
 
 _STORE_WAIT_S = 20.0
 _RESULT_WAIT_S = 15.0
@@ -33,6 +34,7 @@ class Lab:
         self.correcting = asyncio.Lock()
         self.reporting = asyncio.Lock()
         self.entered_t = 0.0  # the time given to the last hand reading
+        self.uploading: set[str] = set()  # tests
         self.closing = False
 
     def _adopt(self, settings: Settings) -> None:
@@ -67,9 +69,8 @@ class Lab:
         return Expected.model_validate(found) if found else None
 
     def specification(self, test: StoredTest) -> Specification | None:
-        """The sheet's own, or else its material's."""
-        table = test.document.get("specification") or (test.material and self.archive.specification(test.material))
-        return parse(Specification, table, "specification") if table else None
+        """The one that the test was given, by which its report is judged."""
+        return parse(Specification, test.specification, "specification") if test.specification else None
 
     def alive(self, name: str) -> bool:
         member = self.roster.members().get(name)
@@ -107,6 +108,8 @@ class Lab:
 
     async def act(self, message: ActionMessage, *, patient: bool = False) -> None:
         """Returns once the action is in the archive and has taken effect."""
+        if person := acting_person.get():
+            message = message.model_copy(update={"operator": person.name, "own_token": True})
         self.outbox.send(self.topics.actions, message)
         await self.stored(self.topics.actions, patient=patient)
         logged = self.archive.action(message.id)

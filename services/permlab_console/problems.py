@@ -18,6 +18,10 @@ class Unauthorised(Problem):
     status = 401
 
 
+class Forbidden(Problem):
+    status = 403
+
+
 class NotFound(Problem):
     status = 404
 

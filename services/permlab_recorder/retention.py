@@ -15,7 +15,9 @@ async def prune(store: Store, archive: Archive, cutoff: float, forwarded: int | 
             sha256 = await asyncio.to_thread(archive.sha256, test)
             with store.writing():
                 query = "UPDATE tests SET pruned = 1, sha256 = ? WHERE id = ? AND revision = ?"
-                store.database.execute(query, (sha256, name, test.revision))
+                if store.database.execute(query, (sha256, name, test.revision)).rowcount:
+                    store.database.execute("DELETE FROM late WHERE test = ?", (name,))
+                store.register.forget()
     removed = 0
     for stream in archive.streams():
         while count := _prune_step(store, stream.id, cutoff, forwarded):
@@ -28,7 +30,8 @@ def _prune_step(store: Store, stream: int, cutoff: float, forwarded: int | None)
     """Takes from the front of a stream only, so that a clock stepping back in an open test costs it nothing."""
     run = store.database.execute
     topic, name, rig, settled = run("SELECT topic, name, rig, settled FROM streams WHERE id = ?", (stream,)).fetchone()
-    kept = run("SELECT id, started, recorded FROM tests WHERE rig = ? AND NOT pruned", (rig,)).fetchall()
+    query = "SELECT id, started, recorded FROM tests WHERE NOT pruned AND (rig = ? OR json_extract(ends, ?) NOT NULL)"
+    kept = run(query, (rig, f'$."{stream}"')).fetchall()  # with those that were moved from the rig
     horizon = min([cutoff, *(started for _, started, recorded in kept if not recorded)])
     names = {test for test, _, _ in kept}
     query = "SELECT id, seq, t_max, test FROM batches WHERE stream = ? AND seq < ? ORDER BY seq LIMIT ?"

@@ -12,29 +12,35 @@ from permlab.bus import Relay, Service
 from permlab.messages.control import Resend, Stored
 from permlab.messages.topics import RESEND, STORED
 from permlab.settings import Settings
-from permlab_recorder.influxdb.client import InfluxError, Refused
-from permlab_recorder.influxdb.forwarder import Forwarder, behind, cursor_names
-from permlab_recorder.influxdb.monitor import Monitor
-from permlab_recorder.intake import Intake
+from permlab.storage import is_damage
+from permlab_recorder.alarms import RecordAlarms, check_archive, raise_damage
+from permlab_recorder.influxdb.feeder import Feeder
+from permlab_recorder.influxdb.forwarder import cursor_names
+from permlab_recorder.intake import Arrival, Intake
 from permlab_recorder.retention import prune
-from permlab_recorder.store import Store
+from permlab_recorder.store import Commit, Store
 
 _COMMIT_EVERY_S = 0.2
 _COMMIT_SIZE = 5000
-_FORWARD_EVERY_S = 0.5
-_MONITOR_EVERY_S = 5.0
 _LOW_DISK_BYTES = 500 * 2**20
 _MAX_REQUESTS = 800  # messages asked for at once, over all streams: Mosquitto queues 1,000 for a subscriber
 
 
 async def run(settings: Settings, relay: Relay | None = None) -> None:
     service = Service(settings, "recorder", persistent=True)
-    store = Store(settings.archive_path)
+    try:
+        store = Store(settings.archive_path)
+    except sqlite3.DatabaseError as error:  # gateways go on filling their journals, and the console can say why
+        raise_damage(service, error)
+        service.alarm("archive-failed", "nothing can be stored until the archive is repaired or restored")
+        await service.serve()
+        return
     with closing(store.database), closing(Archive(settings.archive_path)) as archive:
         recorder = Recorder(service, store, archive, relay or Relay())
         if settings.influxdb:
             Feeder(service, store, archive)
-        await service.serve(recorder.keep_committing, recorder.keep_house)
+        watch = RecordAlarms(service, store, archive).keep_watching
+        await service.serve(recorder.keep_committing, recorder.keep_house, watch, lambda: check_archive(service))
 
 
 class Recorder:
@@ -60,13 +66,29 @@ class Recorder:
             return True
         count = min(len(queue), _COMMIT_SIZE)
         try:
-            commit = self._store.commit(islice(queue, count))
+            self._announce(self._store.commit(islice(queue, count)))
+            service.clear("archive-failed")
         except sqlite3.Error as error:
-            words = f"{service.settings.archive_path} cannot be written ({error}); readings wait: make room on the disk"
-            service.alarm("archive-failed", words)
-            return False
+            if not is_damage(error):
+                words = f"cannot be written ({error}); readings wait: make room on the disk"
+                service.alarm("archive-failed", f"{service.settings.archive_path} {words}")
+                return False
+            raise_damage(service, error)
+            self._commit_what_is_sound(list(islice(queue, count)))
         self._intake.remove(count)
-        service.clear("archive-failed")
+        return True
+
+    def _commit_what_is_sound(self, arrivals: list[Arrival]) -> None:
+        """A topic at a time. What cannot be stored stays in its publisher's journal."""
+        for topic in dict.fromkeys(arrival.topic for arrival in arrivals):
+            try:
+                self._announce(self._store.commit(arrival for arrival in arrivals if arrival.topic == topic))
+            except sqlite3.Error:
+                self._service.alarm("archive-failed", f"{topic} cannot be stored until the archive is repaired")
+
+    def _announce(self, commit: Commit) -> None:
+        """Tells the producers what is stored, and what is missing."""
+        service = self._service
         service.counters.update({"rows": commit.rows, "duplicates": commit.duplicates})
         for code, words, number in commit.trouble:
             if words:
@@ -81,15 +103,15 @@ class Recorder:
         for stream in gaps:
             if wanted := stream.inbox.request(time.monotonic(), max(10, _MAX_REQUESTS // len(gaps))):
                 service.publish(stream.topic + RESEND, Resend(stream=stream.name, first=wanted[0], end=wanted[1]))
-        return True
 
     async def _commit_the_rest(self) -> None:
         while self._intake.queue and self._commit():
             pass
 
     async def keep_house(self) -> None:
-        settings, pruned_at = self._service.settings, float("-inf")
+        pruned_at = float("-inf")
         while True:
+            settings = self._service.settings
             free = shutil.disk_usage(settings.lab.data_dir).free
             if free < _LOW_DISK_BYTES:
                 self._service.alarm("disk-low", f"{free / 2**20:.0f} MB is left for {settings.lab.data_dir}; make room")
@@ -104,45 +126,3 @@ class Recorder:
                     ):
                         self._service.log.info("removed %d batches older than lab.keep_readings", removed)
             await asyncio.sleep(5)
-
-
-class Feeder:
-    """Runs the forwarder and the monitor as a job of the service."""
-
-    def __init__(self, service: Service, store: Store, archive: Archive) -> None:
-        assert service.settings.influxdb
-        self._service, self._archive, self._settings = service, archive, service.settings.influxdb
-        self._forwarder = Forwarder(store, archive, service.settings.lab.id, self._settings, self._on_refused)
-        self._monitor = Monitor(service, archive)
-        service.jobs.append(self._keep_forwarding)
-        service.before_stop.append(self._forward_the_rest)
-
-    def _on_refused(self, refused: Refused) -> None:
-        self._service.count("influxdb-refused", refused.reason, refused.rows)
-
-    async def _keep_forwarding(self) -> None:
-        delay_s, monitored_at = 0.25, time.monotonic() - _MONITOR_EVERY_S / 2
-        while True:
-            try:
-                began = time.time()
-                if not (more := await self._forwarder.step()):
-                    self._service.details["forwarded_at"] = began  # all that was archived by then is in InfluxDB
-                if time.monotonic() - monitored_at > _MONITOR_EVERY_S:
-                    monitored_at = time.monotonic()
-                    await self._forwarder.write(b"".join(row.line() for row in self._monitor.rows()))
-                self._service.clear("influxdb-down")
-                delay_s, pause_s = 0.25, 0.005 if more else _FORWARD_EVERY_S
-            except InfluxError as error:
-                self._service.alarm("influxdb-down", f"{error}. The archive keeps everything meanwhile")
-                pause_s = delay_s = min(2 * delay_s, 5.0)
-            except sqlite3.Error:
-                pause_s = 5.0  # the next commit raises the alarm
-            self._service.details["influxdb_behind"] = behind(self._archive, self._settings)
-            await asyncio.sleep(pause_s)
-
-    async def _forward_the_rest(self) -> None:
-        with suppress(InfluxError, sqlite3.Error, TimeoutError):
-            async with asyncio.timeout(5):
-                while await self._forwarder.step():
-                    pass
-        self._forwarder.influx.close()

@@ -3,11 +3,12 @@
 import json
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from permlab.archive.schema import open_archive
+from permlab.archive import StoredTest
+from permlab.archive.schema import marker_of, open_archive
 from permlab.bus.inbox import MAX_LEAP
 from permlab.messages.actions import ActionMessage, EnterRows
 from permlab.messages.base import Numbered
@@ -17,7 +18,9 @@ from permlab.messages.state import ResultMessage
 from permlab.messages.topics import Topics, rig_of
 from permlab.storage import transaction
 from permlab_recorder.intake import Arrival, QueuedMessage, Refusal
+from permlab_recorder.late_readings import LateReadings
 from permlab_recorder.register import RegisterOfTests
+from permlab_recorder.revisions import Revisions
 from permlab_recorder.streams import Stream, Streams
 
 _KEEP_SET_ASIDE = 1000
@@ -31,15 +34,28 @@ class Commit(NamedTuple):
     trouble: list[tuple[str, str, int]]  # a counter's code, words for the log, and how many
 
 
+class SlowClock(NamedTuple):
+    """A rig's new readings are dated before its running test began, so that the test gets none of them."""
+
+    test: str
+    late_s: float
+    heard: float
+
+
 class Store:
     def __init__(self, path: Path) -> None:
         self.database = open_archive(path)
         self.database.execute("PRAGMA cache_size = -16000")
+        with suppress(OSError):  # the first commit raises the alarm for a full disk
+            marker_of(path).touch()
+        self.slow_clocks: dict[str, SlowClock] = {}  # by rig
         self._forget()
 
     def _forget(self) -> None:
         self.streams = Streams(self.database)
-        self._register = RegisterOfTests(self.database)
+        self._revisions = Revisions(self.database)
+        self._late = LateReadings(self.database, self._revisions)
+        self.register = RegisterOfTests(self.database, self._revisions, self._late)
         self._tags: dict[tuple[str | None, ...], int] = {}
         self._changed = self.cursor("changed")
         self._rows = self._duplicates = 0
@@ -60,7 +76,7 @@ class Store:
                 self._changed += 1
                 yield
                 self.streams.save(self._changed)
-                self._register.save(self._changed)
+                self._revisions.save(self._changed)
                 self.set_cursor("changed", self._changed)
         except BaseException:
             self._forget()
@@ -129,20 +145,18 @@ class Store:
         message = entry.message
         if isinstance(message, ActionMessage):
             self.streams.save(self._changed)  # a stop notes how far each stream has come
-            if self._register.record(message, self._changed) and isinstance(message.action, EnterRows):
+            if self.register.record(message, arrival.at, self._changed) and isinstance(message.action, EnterRows):
                 self._store_rows(arrival, message, message.action)
         elif isinstance(message, ResultMessage):
-            query = """REPLACE INTO results SELECT id, ?2, ?3, ?4 FROM tests WHERE id = ?1 AND rig = ?5 AND NOT pruned
-                AND ?2 BETWEEN coalesce((SELECT revision FROM results WHERE test = ?1), 0) AND revision"""
-            row = (message.test, min(abs(message.revision), 2**62), self._changed, message.model_dump_json())
-            self.database.execute(query, (*row, rig_of(arrival.topic)))
+            if (test := self.register.get(message.test)) and test.rig == rig_of(arrival.topic):
+                self._revisions.store_result(test, message, arrival.at, self._changed)
         else:
             report = None if message.report is None else json.dumps(message.report)
             query = "REPLACE INTO materials VALUES (?, ?, ?, ?)"
             self.database.execute(query, (message.material, arrival.at, self._changed, report))
 
     def _store_rows(self, arrival: Arrival, message: ActionMessage, rows: EnterRows) -> None:
-        test = self._register.get(message.test)
+        test = self.register.get(message.test)
         assert test
         stream = self.streams.get(Topics(arrival.topic.split("/")[1]).readings(test.rig), _BY_HAND)
         self.streams.touched.add(stream)
@@ -162,14 +176,9 @@ class Store:
         inbox = stream.inbox
         in_order, late = batch.seq >= inbox.end, batch.seq < inbox.settled
         inbox.add(batch.seq)
-        tests = self._register.touched_by(rig, stream.id, batch, in_order)
-        for test in tests:
-            if late or test.stopped is not None:
-                self._register.revise(test.id)
-        owner = tests[0] if tests else None
-        if owner is None and in_order and stream.test is not None and batch.test is None:
-            owner = self._register.get(stream.test)  # the clock may have stepped back to before the test began
-            owner = owner if owner and owner.stopped is None and not owner.recorded else None
+        if in_order and batch.data:
+            stream.time_arrival(at, batch.t_max)
+        owner = self._owner(stream, batch, at, in_order=in_order, late=late)
         fold = 1 + batch.seq * 37 % 999 if in_order and batch.t_min <= stream.latest else 0
         stream.heard, stream.test = at, owner.id if owner else None
         if batch.data:
@@ -179,13 +188,34 @@ class Store:
         self.database.execute("INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (stream.id, *row))
         self._rows += batch.rows
 
+    def _owner(self, stream: Stream, batch: Batch, at: float, *, in_order: bool, late: bool) -> StoredTest | None:
+        """The newest test that takes the batch. Each that it changes is reduced again."""
+        rig, takers = rig_of(stream.topic), []
+        for test in self.register.touched_by(rig, stream.id, batch, in_order):
+            if test.stopped is None:
+                if late:
+                    self._revisions.ask_for_result(test.id)
+            elif stream.name == _BY_HAND:
+                self._late.take(test, stream, batch, at)
+            elif not (batch.data and self._late.arrive(test, stream, batch, at, in_order=in_order)):
+                continue
+            takers.append(test)
+        if in_order and batch.data and batch.test is None and (running := self.register.running_on(rig)):
+            if running in takers:
+                self.slow_clocks.pop(rig, None)
+            elif stream.test == running.id:  # its clock has stepped back to before the test began
+                takers.append(running)
+            elif batch.t_max < running.opens and (stream.steady_lag_s or not stream.inbox.journal):
+                self.slow_clocks[rig] = SlowClock(running.id, at - batch.t_max, at)
+        return takers[0] if takers else None
+
     def _begin_again(self, old: Stream, batch: Batch) -> Stream:
         """A number came twice with different readings: the publisher restarted under the same stream name."""
         stream = self.streams.begin(old.topic, old.name)
         stream.inbox.journal = old.inbox.journal
         stream.inbox.end = stream.inbox.settled = batch.seq
         self.streams.touched.add(stream)
-        self._register.revise_since(rig_of(old.topic), time.time())
+        self._revisions.ask_for_running(rig_of(old.topic))
         self._trouble.append(("stream-reused", f"{old.topic}: stream {old.name!r} numbers from {batch.seq} again", 1))
         return stream
 
@@ -195,9 +225,7 @@ class Store:
         self.streams.touched.add(stream)
         self._trouble.append(("messages-lost", f"{stream.topic}: {count} messages from seq {first} never came", count))
         if stream.of_readings:
-            query = "SELECT t_max FROM batches WHERE stream = ? AND seq < ? ORDER BY seq DESC LIMIT 1"
-            before = self.database.execute(query, (stream.id, first)).fetchone()
-            self._register.revise_since(rig_of(stream.topic), min(before[0] if before else 0.0, stream.heard) - 60)
+            self._revisions.ask_for_running(rig_of(stream.topic))
 
     def _tags_id(self, *key: str | None) -> int:
         if key not in self._tags:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from permlab.bus.inbox import Inbox
 from permlab.messages.topics import kind_of, rig_of
 
+_JITTER_S = 2.0
+
 
 @dataclass(eq=False)
 class Stream:
@@ -18,6 +20,14 @@ class Stream:
     heard: float = 0.0
     latest: float = 0.0
     test: str | None = None  # that its newest batch was tagged with
+    steady_lag_s: float = 0.0  # how late its readings come, while they keep pace with our clock; else 0
+    _lag: tuple[float, float] = (float("inf"), 0.0)  # and since when
+
+    def time_arrival(self, at: float, t: float) -> None:
+        """A backlog catches up with the present. A slow clock stays as far behind as it was."""
+        if abs(at - t - self._lag[0]) > _JITTER_S:
+            self._lag = (at - t, at)
+        self.steady_lag_s = self._lag[0] if at - self._lag[1] >= 2 * _JITTER_S else 0.0
 
     @property
     def of_readings(self) -> bool:

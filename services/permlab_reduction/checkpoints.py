@@ -49,7 +49,7 @@ class Checkpoints:
         self._code = _code()  # now, since the files may be upgraded under a running service
 
     def save(self, test: StoredTest, checkpoint: Checkpoint) -> None:
-        content, path = pickle.dumps(checkpoint, pickle.HIGHEST_PROTOCOL), self._path(test)
+        content, path = pickle.dumps(checkpoint, pickle.HIGHEST_PROTOCOL), self._path(test.id)
         part = path.with_suffix(".part")
         with suppress(OSError):  # the recorder raises the alarm for a full disk
             self._folder.mkdir(exist_ok=True)
@@ -58,19 +58,19 @@ class Checkpoints:
 
     def load(self, test: StoredTest) -> Checkpoint | None:
         try:
-            stored = self._path(test).read_bytes()
+            stored = self._path(test.id).read_bytes()
         except OSError:
             return None
         seal, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         checkpoint: Checkpoint | None = pickle.loads(content) if seal == self._seal(test, content) else None
         return checkpoint
 
-    def remove(self, test: StoredTest) -> None:
+    def remove(self, test: str) -> None:
         with suppress(OSError):
             self._path(test).unlink()
 
-    def _path(self, test: StoredTest) -> Path:
-        return self._folder / hashlib.sha256(test.id.encode()).hexdigest()[:32]
+    def _path(self, test: str) -> Path:
+        return self._folder / hashlib.sha256(test.encode()).hexdigest()[:32]
 
     def _seal(self, test: StoredTest, content: bytes) -> bytes:
         start = self._archive.rows("SELECT id FROM actions WHERE test = ? ORDER BY number LIMIT 1", test.id)

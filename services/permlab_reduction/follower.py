@@ -4,8 +4,9 @@ import asyncio
 import time
 from dataclasses import dataclass, field
 
+from permlab import __version__
 from permlab.archive import Archive, StoredStream, StoredTest
-from permlab.archive.pages import StoredReadings, StreamCursor, watermark
+from permlab.archive.pages import StreamCursor, watermark
 from permlab.flags import Code
 from permlab.messages.readings import Batch
 from permlab.messages.state import LiveMessage, ResultMessage
@@ -33,7 +34,7 @@ class ResultFollower:
     def __init__(self, archive: Archive, test: StoredTest, checkpoint: Checkpoint | None = None) -> None:
         self.test = test
         self._archive = archive
-        self._stored = StoredReadings(test, archive.streams(test.rig), archive.batches)
+        self._stored = archive.stored_readings(test)
         if checkpoint is None or not self._stored.resume(checkpoint.cursors, checkpoint.merge):
             reducer = Reducer(test.sheet, archive.reducer_actions(test.id))
             checkpoint = Checkpoint(reducer, [], self._stored.merge, Freshness(), 0, None, None)
@@ -116,6 +117,7 @@ class ResultFollower:
         return ResultMessage(
             test=self.test.id,
             revision=self.test.revision,
+            version=__version__,
             first_t=self._first_t,
             last_t=self._last_t,
             result=result,

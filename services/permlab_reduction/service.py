@@ -1,12 +1,13 @@
 """The reduction service: keeps a follower for each running test, and publishes what it finds."""
 
 import asyncio
+import sqlite3
 import time
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing, suppress
 
-from permlab.archive import Archive, StoredTest
+from permlab.archive import Archive
 from permlab.bus import Delivery, Relay, Service
 from permlab.errors import InputError, suggest
 from permlab.fluids import water_viscosity
@@ -80,7 +81,11 @@ class Reduction:
     async def follow(self) -> None:
         async with asyncio.TaskGroup() as self._loads:
             while True:
-                self._follow_archive()
+                try:
+                    self._follow_archive()
+                    self._service.clear("archive-unreadable")
+                except sqlite3.Error as error:  # the tests that are loaded carry on
+                    self._service.alarm("archive-unreadable", f"the archive cannot be read ({error})")
                 tests = [running for by_test in self._running.values() for running in by_test.values()]
                 started = paused = time.monotonic()
                 for running in tests:
@@ -91,8 +96,8 @@ class Reduction:
                     try:
                         if self._running[test.rig].get(test.id) is running:
                             self._advance(running, len(tests))
-                    except Exception:
-                        self._failed(test)
+                    except Exception as error:
+                        self._failed(test.id, error)
                 self._service.details["loading"] = sorted(self._loading)
                 # Under load, longer rests make for larger batches, which cost less a row.
                 await asyncio.sleep(max(_TICK_S, min(0.25, 3 * (time.monotonic() - started))))
@@ -113,11 +118,15 @@ class Reduction:
         for stored in self._archive.streams(changed_after=self._cursor):
             for running in self._running.get(stored.rig, {}).values():
                 running.follower.notice(stored)
-        self._cursor = changes.cursor
         for name in changes.tests:
-            rig, stopped, pruned = self._archive.rows("SELECT rig, stopped, pruned FROM tests WHERE id = ?", name)[0]
-            if self._is_mine(rig) and not pruned and (stopped is None or not self._archive.is_current(name)):
-                self._reload(name)
+            for rig, stopped in self._archive.rows("SELECT rig, stopped FROM tests WHERE id = ?", name):
+                for former in self._running.keys() - {rig}:
+                    self._running[former].pop(name, None)
+                # An upload has no result until all of it has come, and a stopped test's is a record.
+                due = rig != DESK if stopped is None else not self._archive.is_current(name)
+                if due and self._is_mine(rig):
+                    self._reload(name)
+        self._cursor = changes.cursor
 
     def _reload(self, name: str) -> None:
         self._again.add(name)
@@ -132,17 +141,18 @@ class Reduction:
             await asyncio.sleep(rest_s)
             async with self._turns:
                 self._again.discard(name)
-                started, test = time.monotonic(), self._archive.test(name)
-                assert test
+                started = time.monotonic()
                 try:
+                    test = self._archive.test(name)
+                    assert test
                     follower = ResultFollower(self._archive, test, self._checkpoints.load(test))
                     await follower.load()
                     if follower.out_of_order:
                         follower = ResultFollower(self._archive, test)
                         await follower.load()
                     self._take_over(follower)
-                except Exception:
-                    self._failed(test)
+                except Exception as error:
+                    self._failed(name, error)
                 rest_s = min(30.0, 2 * (time.monotonic() - started))
         self._loading.discard(name)
 
@@ -155,7 +165,7 @@ class Reduction:
                 follower.notice(stored)
         else:
             self._running[test.rig].pop(test.id, None)
-            self._checkpoints.remove(test)
+            self._checkpoints.remove(test.id)
             self._announcer.send_result(follower)
 
     def _advance(self, running: Running, tests: int) -> None:
@@ -173,11 +183,16 @@ class Reduction:
             self._checkpoints.save(follower.test, follower.checkpoint())
         self._announcer.offer_result(running, now, tests, behind=behind)
 
-    def _failed(self, test: StoredTest) -> None:
+    def _failed(self, name: str, error: Exception) -> None:
         """A fault in one test must not stop the others. It is tried again at its next action or restart."""
-        self._service.log.exception("test %r could not be reduced", test.id)
-        self._service.alarm(
-            f"reduction-failed {test.id}", f"test {test.id!r} could not be reduced; its readings are kept"
-        )
-        self._checkpoints.remove(test)
-        self._running[test.rig].pop(test.id, None)
+        if isinstance(error, sqlite3.Error):
+            words = f"its part of the archive cannot be read ({error})"
+        elif isinstance(error, InputError):
+            words = f"correct its sheet ({error})"
+        else:
+            words = "its readings are kept"
+            self._service.log.error("test %r could not be reduced", name, exc_info=error)
+        self._service.alarm(f"reduction-failed {name}", f"test {name!r} could not be reduced; {words}")
+        self._checkpoints.remove(name)
+        for by_test in self._running.values():
+            by_test.pop(name, None)

@@ -32,7 +32,7 @@ def test_a_backlog_that_comes_after_the_stop_joins_the_test_and_revises_it(fille
     filler.stop("t1", at=10)
     filler.start("t2", started=11)
     revision = filler.archive.test("t1").revision
-    filler.send(1, [8, 9, 10.5, 12])
+    filler.send(1, [8, 9, 10.5, 12], journal=True)
     assert (filler.heads("t1"), filler.heads("t2")) == ([1, 8, 9], [12])
     assert filler.archive.test("t1").revision > revision
 

@@ -70,7 +70,7 @@ def test_one_impossible_hand_reading_keeps_out_its_whole_request(lab, change, wo
 
 def test_an_excluded_point_leaves_the_line_and_can_be_taken_back(lab):
     by_hand(lab, "excluding")
-    post(lab, f"{api('excluding')}/readings", rows=[hand_rows(2 * HAND_K)[2]])
+    post(lab, f"{api('excluding')}/readings", rows=[hand_rows(1.03 * HAND_K)[2]])
     [before] = lab.result("excluding", 4)["stages"]
     at_s, path = before["points"][3]["began_s"], f"{api('excluding')}/exclusions"
     assert lab.http.post(path, json={"at_s": at_s, "reason": " "}).status_code == 422
@@ -199,6 +199,7 @@ def test_a_material_is_fitted_questioned_and_specified(lab):
     for e in (0.5, 0.6, 0.7, 0.8):
         specimen = {"area": "50 cm2", "height": "10 cm", "void_ratio": e}
         by_hand(lab, f"fit {e}", "fit/sand", k_at(e), specimen=specimen, tolerances={"height": "5 %"})
+        post(lab, "/api/materials/fit%2Fsand/specification", k_at_least=f"{k_at(0.6) * 100} cm/s")
         lab.stop_test(f"fit {e}")
     path = "/api/materials/fit%2Fsand"
 
@@ -210,7 +211,6 @@ def test_a_material_is_fitted_questioned_and_specified(lab):
     [limit] = lab.http.get(f"{path}/density", params={"k_at_least": f"{k_at(0.55)} m/s"}).json()
     assert limit["void_ratio"] == pytest.approx(0.55, rel=1e-3)
 
-    post(lab, f"{path}/specification", k_at_least=f"{k_at(0.6) * 100} cm/s")
     outcomes = [lab.http.get(f"{api(f'fit {e}')}/assessment").json()["outcomes"] for e in (0.5, 0.6, 0.7)]
     assert outcomes == [["fail"], ["too close to call"], ["pass"]]
     assert "too close to call" in lab.http.get("/materials/fit%2Fsand").text
@@ -251,7 +251,7 @@ def test_bad_messages_are_counted_and_shown_as_text(lab):
 def test_every_api_route_is_described_with_no_outside_address(lab):
     paths = lab.http.get("/openapi.json").json()["paths"]
     assert {"/healthz", "/api/tests", "/api/tests/{id}", "/api/tests/{id}/stop"} <= paths.keys()
-    page, manual = lab.http.get("/docs").text, (ROOT / "docs" / "api.md").read_text()
+    page, manual = lab.http.get("/docs").text, "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     for path, methods in paths.items():
         assert f"<code>{path}</code>" in page
         for method, route in methods.items():

@@ -146,7 +146,8 @@ def test_a_bad_webhook_address_is_not_repeated(tmp_path):
 
 def test_a_session_expires(tmp_path, monkeypatch):
     access = Access(parse_settings({"lab": {"id": "x", "data_dir": "."}, "operator_token": TOKEN}, tmp_path))
-    cookie = f"{access.cookie}={access.new_session()}".encode()
+    holder = access.holder_of(HTTPConnection({"type": "http", "headers": []}), TOKEN.encode())
+    cookie = f"{access.cookie}={access.new_session(holder)}".encode()
     request, now = HTTPConnection({"type": "http", "headers": [(b"cookie", cookie)]}), time.time()
     monkeypatch.setattr(time, "time", lambda: now + SESSION_S - 60)
     assert access.is_logged_in(request)

@@ -57,7 +57,7 @@ def test_a_lab_carries_on_from_its_archive_and_journal(data, mosquitto, influxdb
 
         correction = {"changes": {"specimen": {"area": "200 cm2"}}}  # it is reduced again from the stored readings
         lab.http.post("/api/tests/by hand/corrections", json=correction).raise_for_status()
-        assert by_hand() == pytest.approx([1e-4, 0.65e-4, 0.4e-4, 0.45e-4])
+        assert by_hand() == pytest.approx([1e-4, 0.65e-4 * 16 / 17, 0.4e-4 * 15 / 17, 0.45e-4 * 14.5 / 17])
 
         asyncio.run(empty_the_journal(load_settings(lab.config)))
         (stage,) = lab.result("sand", 800)["stages"]

@@ -28,22 +28,23 @@ class Filler:
         self.store = Store(path)
         self.archive = Archive(path)
         self._numbers = {}
+        self.now = None  # when messages arrive, if not at the real time
 
     def close(self):
         self.store.database.close()
         self.archive.close()
 
-    def arrive(self, topic, content):
-        return self.store.commit([Arrival(f"permlab/soils/{topic}", time.time(), 0, content)])
+    def arrive(self, topic, content, at=None):
+        return self.store.commit([Arrival(f"permlab/soils/{topic}", at or self.now or time.time(), 0, content)])
 
-    def entry(self, topic, message):
+    def entry(self, topic, message, at=None):
         seq = self._numbers[topic] = self._numbers.get(topic, -1) + 1
-        return self.arrive(topic, QueuedMessage(Numbered(stream="s", seq=seq, journal=True), message))
+        return self.arrive(topic, QueuedMessage(Numbered(stream="s", seq=seq, journal=True), message), at)
 
     def act(self, test, action, at=T0, rig="p1"):
         """Returns why it was refused, if it was."""
         message = ActionMessage(at=at, operator="operator", rig=rig, test=test, action=action)
-        self.entry("_lab/actions", message)
+        self.entry("_lab/actions", message, at)
         return self.archive.action(message.id).refused
 
     def start(self, test, started=0, rig="p1", material="sand", recorded=False):

@@ -57,9 +57,11 @@ def tile(lab, rig, **wanted):
 
 
 def publish_log(lab, rig, log, t0, stream):
+    running = lab.http.get("/api/tests", params={"rig": rig, "running": True}).json()
+    named = {"test": running[0]["id"]} if running and running[0]["recorded"] else {}
     with lab.publisher() as publish:
         for message in messages(log, t0, rows=500, stream=stream):
-            publish(rig, message)
+            publish(rig, message | named)
 
 
 def run_scenario(lab, rig, name, test, seconds=None):
@@ -68,7 +70,8 @@ def run_scenario(lab, rig, name, test, seconds=None):
     seconds = seconds or simulated.duration_s - 1
     sheet, t0 = simulated.sheet(test), time.time() - seconds
     sheet["test"]["started"] = t0 - 1
-    lab.start_test(rig, sheet)
+    used = bool(lab.http.get("/api/tests", params={"rig": rig}).json())  # only a replay may overlap an earlier test
+    post(lab, "/api/tests", rig=rig, sheet=sheet, recorded=used)
     log = simulated.advance(seconds)
     publish_log(lab, rig, log, t0, test[:60])
     lab.result(test, len(log))

@@ -1,4 +1,4 @@
-"""`permlab backup`, `permlab restore` and `permlab rebuild`."""
+"""`permlab backup`, `permlab restore`, `permlab repair` and `permlab rebuild`."""
 
 from contextlib import closing
 from pathlib import Path
@@ -33,13 +33,27 @@ def restore(
     print(f"Restored {settings.archive_path}" + (f"; the archive it replaced is in {replaced}" if replaced else ""))
 
 
+def repair(config: Config = DEFAULT_CONFIG) -> None:
+    """Make a new archive from all that can be read of a damaged one, which is kept."""
+    from permlab.settings import load_settings
+    from permlab_recorder import repair
+
+    settings = load_settings(config)
+    done = repair.repair(settings)
+    print(f"Repaired {settings.archive_path}; the archive it replaced is in {done.replaced}")
+    if done.damaged_tables:
+        print(f"Rows were lost from: {', '.join(done.damaged_tables)}. A recent backup may have them.")
+    else:
+        print("Nothing was lost.")
+
+
 def rebuild(config: Config = DEFAULT_CONFIG) -> None:
     """Write the whole archive to InfluxDB again, while the lab runs or not."""
     from permlab.archive import Archive
     from permlab.settings import load_settings
     from permlab_cli import terminal
     from permlab_recorder.influxdb.client import Influx, InfluxError
-    from permlab_recorder.influxdb.forwarder import forward_everything
+    from permlab_recorder.influxdb.rebuild import forward_everything
 
     settings = load_settings(config)
     if settings.influxdb is None:
@@ -63,5 +77,5 @@ def rebuild(config: Config = DEFAULT_CONFIG) -> None:
 
 
 def register(app: typer.Typer) -> None:
-    for command in (backup, restore, rebuild):
+    for command in (backup, restore, repair, rebuild):
         app.command()(command)

@@ -10,9 +10,12 @@ from permlab.actions import Action, NewStage
 from permlab.archive import StoredTest
 from permlab.errors import InputError
 from permlab.files.document import plain_document
-from permlab.messages.actions import ActionMessage, Correct, EnterRows, Start
+from permlab.messages.actions import ActionMessage, Correct, EnterRows, Move, Start, Stop
+from permlab.messages.topics import DESK
 from permlab.settings import Rig
 from permlab.sheet import Sheet, parse_sheet
+from permlab.sheet.written import check_rig_units
+from permlab_console.actions.programme import check_programme
 from permlab_console.lab import Lab
 from permlab_console.problems import Conflict
 
@@ -42,11 +45,16 @@ async def checked(document: dict[str, Any]) -> Sheet:
     return await asyncio.to_thread(parse_sheet, document)  # the first unit read loads a large library
 
 
-def _unix(started: datetime) -> float:
+def unix_time(moment: datetime, key: str = "sheet: test.started") -> float:
     """A time with no zone is the console's local time."""
-    if not 1970 < started.year < 3000:
-        raise InputError(f'sheet: test.started: {started.year} is an unlikely year; write it as "2026-03-09T14:30"')
-    return started.timestamp()
+    if not 1970 < moment.year < 3000:
+        raise InputError(f'{key}: {moment.year} is an unlikely year; write it as "2026-03-09T14:30"')
+    return moment.timestamp()
+
+
+def _check_on_rig(rig: Rig, sheet: Sheet) -> None:
+    check_rig_units(sheet, {name: channel.unit for name, channel in rig.channels.items()})
+    check_programme(rig, sheet)
 
 
 def _with_sensors(document: dict[str, Any], rig: Rig) -> dict[str, Any]:
@@ -65,10 +73,27 @@ async def start(lab: Lab, rig_id: str, document: dict[str, Any], operator: str, 
     table = (await checked(document)).test
     if not recorded:
         document = _with_sensors(document, rig)
-        await checked(document)
-    action = Start(sheet=document, started=_unix(table.started) if table.started else now, recorded=recorded)
+        _check_on_rig(rig, await checked(document))
+    action = Start(sheet=document, started=unix_time(table.started) if table.started else now, recorded=recorded)
     await lab.act(signed(action, operator, rig.id, table.id))
     return table.id
+
+
+def not_being_uploaded(test: StoredTest) -> StoredTest:
+    """Stopping an upload would leave a part of its file under the whole file's hash."""
+    if test.rig == DESK and test.stopped is None:
+        raise Conflict(f"{test.id!r} is being uploaded, and stops by itself when all of it has come")
+    return test
+
+
+async def stop(lab: Lab, test: StoredTest, operator: str) -> None:
+    await amend(lab, not_being_uploaded(test), Stop(), operator)
+
+
+async def move(lab: Lab, test: StoredTest, rig: str, operator: str) -> None:
+    if test.rig == DESK or test.rig in lab.rigs:
+        raise Conflict(f"{test.id!r} still has its rig; a test moves only when that has left lab.toml")
+    await amend(lab, test, Move(rig=lab.rig(rig).id), operator)
 
 
 def _merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -90,9 +115,12 @@ async def correct(lab: Lab, id: str, changes: dict[str, Any], reason: str, opera
         document = _merged(test.document, plain_document(changes, "changes"))
         if document == test.document:
             raise InputError("changes: this leaves the sheet as it is; change at least one value")
-        started = (await checked(document)).test.started
+        sheet = await checked(document)
+        if test.stopped is None and not test.recorded and test.rig in lab.rigs:
+            _check_on_rig(lab.rigs[test.rig], sheet)
+        started = sheet.test.started
         moved = document["test"].get("started") != test.document["test"].get("started")
-        action = Correct(sheet=document, started=_unix(started) if started and moved else None, reason=reason)
+        action = Correct(sheet=document, started=unix_time(started) if started and moved else None, reason=reason)
         await lab.act(signed(action, operator, test.rig, id))
     await lab.reduced(id)
 

@@ -12,7 +12,7 @@ from fastapi import APIRouter, Form, UploadFile
 from permlab.actions import Exclude, ExcludeStage
 from permlab.errors import InputError
 from permlab.files import parse_document
-from permlab.messages.actions import Note, Stop
+from permlab.messages.actions import CorrectStop, DecideLateReadings, Note, Void
 from permlab_console.actions import hand, operations, uploads
 from permlab_console.api import bodies
 from permlab_console.api.tests import Status, status_of
@@ -74,7 +74,7 @@ async def read_sheet(sheet: UploadFile) -> dict[str, Any]:
 @router.post("/tests/{id:name}/stop")
 async def stop_test(lab: TheLab, id: str, body: bodies.Signed | None = None) -> Status:
     """Frees the rig, and waits some seconds for the final result."""
-    await operations.amend(lab, lab.test(id), Stop(), (body or bodies.Signed()).operator)
+    await operations.stop(lab, lab.test(id), (body or bodies.Signed()).operator)
     return await _status(lab, id)
 
 
@@ -124,13 +124,43 @@ def _began(times: list[float], at_s: float, what: str) -> float:
 
 @router.post("/tests/{id:name}/corrections")
 async def correct_sheet(lab: TheLab, id: str, body: bodies.CorrectionBody) -> Status:
-    """Changes the sheet of a running or past test. Its result is computed again."""
+    """Changes the sheet of a running or past test. It is reduced again if the change bears on k."""
     await operations.correct(lab, id, body.changes, body.reason or "", body.operator)
+    return await _status(lab, id)
+
+
+@router.post("/tests/{id:name}/stop-time")
+async def correct_stop(lab: TheLab, id: str, body: bodies.StopTimeBody) -> Status:
+    """Moves a stopped test's end. It keeps the logged readings from before that time."""
+    action = CorrectStop(stopped=operations.unix_time(body.stopped, "stopped"), reason=body.reason)
+    await operations.amend(lab, lab.test(id), action, body.operator)
+    return await _status(lab, id)
+
+
+@router.post("/tests/{id:name}/void")
+async def void_test(lab: TheLab, id: str, body: bodies.VoidBody) -> Status:
+    """Strikes out a mistaken test, stopping it if it runs, or reinstates it. Nothing is deleted."""
+    test = operations.not_being_uploaded(lab.test(id))
+    await operations.amend(lab, test, Void(reason=body.reason, voided=body.voided), body.operator)
+    return await _status(lab, id)
+
+
+@router.post("/tests/{id:name}/late-readings")
+async def decide_late_readings(lab: TheLab, id: str, body: bodies.LateReadingsBody) -> Status:
+    """Takes in the readings that are held apart from a stopped test, or leaves them out."""
+    await operations.amend(lab, lab.test(id), DecideLateReadings(take=body.take, reason=body.reason), body.operator)
+    return await _status(lab, id)
+
+
+@router.post("/tests/{id:name}/move")
+async def move_test(lab: TheLab, id: str, body: bodies.MoveBody) -> Status:
+    """Carries a running test on at another rig, when its own has left lab.toml."""
+    await operations.move(lab, lab.test(id), body.rig, body.operator)
     return await _status(lab, id)
 
 
 @router.post("/tests/{id:name}/notes")
 async def add_note(lab: TheLab, id: str, body: bodies.NoteBody) -> Status:
-    """Adds a remark to the test's action log, and so to its report."""
+    """Adds a remark to the test's action log, and so to its report's appendix."""
     await lab.act(operations.signed(Note(text=body.text), body.operator, lab.test(id).rig, id))
     return await _status(lab, id)

@@ -1,5 +1,6 @@
 """What requests carry. An unknown key is an error, and a quantity is a string with its unit."""
 
+from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -31,7 +32,7 @@ class Body(Table):
 
 
 class Signed(Body):
-    operator: Operator = Field(default=UNNAMED, description="Who did it; kept in the action log.")
+    operator: Operator = Field(default=UNNAMED, description="Who did it, for the log. A person's token overrides it.")
 
 
 class StartBody(Signed):
@@ -57,6 +58,31 @@ class CorrectionBody(Signed):
         description='Merged into the sheet, as {"specimen": {"dry_mass": "1.52 kg"}}; null removes a key.'
     )
     reason: Words | None = None
+
+
+class StopTimeBody(Signed):
+    stopped: datetime = Field(description="ISO 8601 or Unix seconds. With no zone, it is the console's local time.")
+    reason: Words
+
+
+class VoidBody(Signed):
+    reason: Words
+    voided: bool = Field(default=True, description="False reinstates it.")
+
+
+class LateReadingsBody(Signed):
+    take: bool = Field(description="True takes them into the test; false leaves them out.")
+    reason: Words
+
+
+class MoveBody(Signed):
+    rig: str
+
+
+class IssueBody(Signed):
+    reason: Words | None = Field(default=None, description="Why the last issue is replaced; needed from the second on.")
+    appendix: bool = Field(default=False, description="Add the flags, the mended readings and the action log.")
+    revision: int | None = Field(default=None, description="The one that was checked. Refused if there is a newer.")
 
 
 class ReadingsBody(Signed):

@@ -44,7 +44,7 @@ class RigStatus(BaseModel):
 @router.get("/healthz")
 async def ready(lab: TheLab) -> Detail:
     """200 once the lab is ready for readings; until then 503, with what is missing."""
-    if missing := lab.missing():
+    if missing := health.not_ready(lab):
         raise Unavailable("; ".join(missing))
     return Detail(detail="ready")
 
@@ -105,11 +105,12 @@ def read_log(lab: TheLab, last: Annotated[int, Query(ge=1, le=10_000)] = 200) ->
 
 @router.post("/api/session")
 async def log_in(access: TheAccess, request: Request, response: Response, body: LoginBody) -> Detail:
-    """Trades the operator token for a browser's cookie."""
-    if access.has_token and not access.is_token(request, body.token.strip().encode(errors="replace")):
-        raise Unauthorised("token: that is not the operator token; it is PERMLAB_OPERATOR_TOKEN on the lab's computer")
-    secure = request.headers.get("origin", "").startswith("https:")
-    response.set_cookie(access.cookie, access.new_session(), SESSION_S, httponly=True, samesite="lax", secure=secure)
+    """Trades a person's token, or the lab's, for a browser's cookie."""
+    if access.has_token:
+        if (holder := access.holder_of(request, body.token.strip().encode(errors="replace"))) is None:
+            raise Unauthorised("token: that is not a person's token, nor the lab's PERMLAB_OPERATOR_TOKEN")
+        session, secure = access.new_session(holder), request.headers.get("origin", "").startswith("https:")
+        response.set_cookie(access.cookie, session, SESSION_S, httponly=True, samesite="lax", secure=secure)
     return Detail(detail="logged in")
 
 

@@ -1,18 +1,20 @@
 """Finding tests, and reading what is known of them."""
 
+from datetime import date
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from permlab.archive import StoredTest
-from permlab.reports import MEDIA_TYPES, Format, file_name
+from permlab.archive.revisions import held_readings
 from permlab.results import Progress, Result, Stage, Trace
 from permlab.sheet.specification import Outcome, Specification
 from permlab.soils.grain.records import Expected
-from permlab_console import downloads, history, series
+from permlab_console import history, series
 from permlab_console.dependencies import TheLab, TheThinner
 from permlab_console.lab import Lab
+from permlab_console.records.standing import ReportState, standing_of
 
 router = APIRouter(prefix="/api/tests", tags=["Reading tests"])
 
@@ -30,6 +32,12 @@ class Status(BaseModel):
     readings: int
     progress: Progress | None
     sheet: dict[str, Any]
+    project: str | None
+    voided: str | None = Field(description="The reason, if it is void.")
+    revision: int = Field(description="Of a stopped test's result, from 1; until then 0.")
+    issue: int = Field(description="The number of its last issue; 0 if there is none.")
+    report: ReportState
+    held_readings: int = Field(description="Those that came late, and wait for a person.")
 
 
 class Assessment(BaseModel):
@@ -40,11 +48,11 @@ class Assessment(BaseModel):
 
 
 def outcome(specification: Specification | None, stage: Stage) -> Outcome | None:
-    return specification.judge(stage.k_ref_ci95_m_s) if specification and stage.steady else None
+    return specification.outcome(stage) if specification and stage.k_ref_m_s is not None else None
 
 
 def status_of(lab: Lab, test: StoredTest) -> Status:
-    stored = lab.archive.result(test.id)
+    stored, standing = lab.archive.result(test.id), standing_of(lab.archive, test)
     return Status(
         id=test.id,
         rig=test.rig,
@@ -58,6 +66,12 @@ def status_of(lab: Lab, test: StoredTest) -> Status:
         readings=stored.result.readings if stored else 0,
         progress=stored.progress if stored else None,
         sheet=test.document,
+        project=test.project,
+        voided=test.voided,
+        revision=standing.revision,
+        issue=len(standing.issues),
+        report=standing.state,
+        held_readings=sum(held.rows for held in held_readings(lab.archive, test.id)),
     )
 
 
@@ -68,12 +82,25 @@ def find_tests(
     material: str | None = None,
     running: bool | None = None,
     search: str | None = None,
+    project: str | None = None,
+    client: str | None = None,
+    since: date | None = None,
+    until: date | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 200,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> list[Status]:
-    """Newest first. `search` looks in the rig's id and all through the sheet."""
+    """Newest first. Each word of `search` is sought in the rig and the sheet. `since` and `until` are days, both in."""
     found = lab.archive.tests(
-        rig=rig or None, material=material or None, running=running, search=search or None, limit=limit, offset=offset
+        rig=rig or None,
+        material=material or None,
+        running=running,
+        search=search or None,
+        project=project or None,
+        client=client or None,
+        since=since,
+        until=until,
+        limit=limit,
+        offset=offset,
     )
     return [status_of(lab, test) for test in found]
 
@@ -121,17 +148,6 @@ def read_channels(
 def read_actions(lab: TheLab, id: str) -> list[history.LogEntry]:
     """Who did what to the test, oldest first."""
     return history.of_test(lab.archive, lab.test(id).id)
-
-
-@router.get(
-    "/{id:name}/report.{format}",
-    response_class=Response,
-    responses={200: {"content": {media.partition(";")[0]: {} for media in MEDIA_TYPES.values()}}},
-)
-async def download_report(lab: TheLab, id: str, format: Format) -> Response:
-    """The report as a file. That of a running test is marked as interim."""
-    headers = {"Content-Disposition": f'attachment; filename="{file_name(id, format)}"'}
-    return Response(await downloads.report(lab, id, format), media_type=MEDIA_TYPES[format], headers=headers)
 
 
 @router.get("/{id:name}")

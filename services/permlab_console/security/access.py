@@ -1,4 +1,4 @@
-"""Who may do what: the operator token, browser sessions, and the names that the console answers to."""
+"""Who may do what: the lab's token and people's own, browser sessions, and the names that the console answers to."""
 
 import hashlib
 import hmac
@@ -8,12 +8,14 @@ import socket
 import time
 from collections import Counter
 from functools import cached_property
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
 
 from permlab.errors import InputError
 from permlab.settings import Settings
+from permlab.settings.people import Person
 from permlab.settings.values import Address
 from permlab_console.problems import TooMany
 
@@ -31,13 +33,20 @@ def is_local(request: HTTPConnection) -> bool:
     return request.client is not None and _is_loopback(request.client.host) and not proxied
 
 
+class TokenHolder(NamedTuple):
+    person: Person | None  # None for the lab's own token
+    token_sha256: str
+    session_key: bytes
+
+
 class Access:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         console = settings.console
         self._token = settings.operator_token.get_secret_value().encode() if settings.operator_token else b""
         self._url = urlsplit(console.address)
-        if not self._token and not (console.listen.is_loopback and _is_loopback(self._url.hostname or "")):
+        self.adopt(settings)
+        if not self.has_token and not (console.listen.is_loopback and _is_loopback(self._url.hostname or "")):
             key, value = ("url", console.url) if console.listen.is_loopback else ("listen", console.listen)
             raise InputError(
                 f"console.{key}: {value} lets other machines in, which needs an operator token; "
@@ -50,9 +59,15 @@ class Access:
         self._guesses: Counter[str] = Counter()
         self._minute = 0
 
+    def adopt(self, settings: Settings) -> None:
+        """People come and go while the lab runs."""
+        self._holders = [TokenHolder(p, p.token_sha256, p.token_sha256.encode()) for p in settings.people]
+        if self._token:
+            self._holders.append(TokenHolder(None, hashlib.sha256(self._token).hexdigest(), self._token))
+
     @property
     def has_token(self) -> bool:
-        return bool(self._token)
+        return bool(self._holders)
 
     def knows_host(self, header: str) -> bool:
         """A page that has had its own name pointed at this machine (DNS rebinding) still sends that name."""
@@ -71,44 +86,57 @@ class Access:
         ours = (None, f"http://{host}", f"https://{host}", f"{self._url.scheme}://{self._url.netloc}")
         return headers.get("origin") not in ours
 
-    def is_token(self, request: HTTPConnection, guess: bytes) -> bool:
+    def holder_of(self, request: HTTPConnection, guess: bytes) -> TokenHolder | None:
         peer = request.client.host if request.client else ""
         if (minute := int(time.monotonic() // 60)) != self._minute:
             self._minute, self._guesses = minute, Counter()
         if self._guesses[peer] >= _GUESSES_A_MINUTE and not is_local(request):
             raise TooMany("too many wrong tokens; wait a minute")
         # Digests are all one length, so the time taken tells nothing of the token's.
-        right = hmac.compare_digest(hashlib.sha256(guess).digest(), hashlib.sha256(self._token).digest())
-        self._guesses[peer] += not right
-        return right
+        digest = hashlib.sha256(guess).hexdigest()
+        holder = next((each for each in self._holders if hmac.compare_digest(digest, each.token_sha256)), None)
+        self._guesses[peer] += holder is None
+        return holder
 
-    def may_write(self, request: HTTPConnection) -> bool:
+    def _sender(self, request: HTTPConnection) -> TokenHolder | None:
         scheme, _, guess = request.headers.get("authorization", "").partition(" ")
-        if self._token and scheme.lower() == "bearer":
-            return self.is_token(request, guess.strip().encode("latin-1"))
-        return self.is_logged_in(request)
+        if scheme.lower() == "bearer":
+            return self.holder_of(request, guess.strip().encode("latin-1"))
+        return self._logged_in(request)
 
-    def is_logged_in(self, request: HTTPConnection) -> bool:
-        if not self._token:
-            return True
+    def _logged_in(self, request: HTTPConnection) -> TokenHolder | None:
         session = request.cookies.get(self.cookie, "")
         until = session.partition(".")[0]
-        return (
-            bool(session)
-            and hmac.compare_digest(session.encode(), self._session(until).encode())
-            and time.time() < int(until)
-        )
+        for holder in self._holders if session else ():
+            if hmac.compare_digest(session.encode(), self._session(holder, until).encode()):
+                return holder if time.time() < int(until) else None
+        return None
+
+    def may_write(self, request: HTTPConnection) -> bool:
+        return not self.has_token or self._sender(request) is not None
+
+    def is_logged_in(self, request: HTTPConnection) -> bool:
+        return not self.has_token or self._logged_in(request) is not None
+
+    def person_acting(self, request: HTTPConnection) -> Person | None:
+        holder = self._sender(request) if self.has_token else None
+        return holder.person if holder else None
+
+    def person_named(self, request: HTTPConnection) -> Person | None:
+        """By the browser's cookie."""
+        holder = self._logged_in(request)
+        return holder.person if holder else None
 
     def may_read(self, request: HTTPConnection, *, wall: bool) -> bool:
         public = self._settings.console.public
         return is_local(request) or public == "all" or (wall and public == "wall") or self.may_write(request)
 
-    def new_session(self) -> str:
-        """It outlasts a restart, and ends when the token changes."""
-        return self._session(str(int(time.time() + SESSION_S)))
+    def new_session(self, holder: TokenHolder) -> str:
+        """It outlasts a restart, and ends when its token changes or its person leaves lab.toml."""
+        return self._session(holder, str(int(time.time() + SESSION_S)))
 
-    def _session(self, until: str) -> str:
-        return f"{until}.{hmac.new(self._salt + self._token, until.encode(), 'sha256').hexdigest()}"
+    def _session(self, holder: TokenHolder, until: str) -> str:
+        return f"{until}.{hmac.new(self._salt + holder.session_key, until.encode(), 'sha256').hexdigest()}"
 
     @cached_property
     def _salt(self) -> bytes:

@@ -1,5 +1,6 @@
 """What every request passes before it reaches a route, and the headers that every reply gets."""
 
+import re
 from urllib.parse import quote
 
 from starlette.exceptions import HTTPException
@@ -10,11 +11,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from permlab_console.paths import keep_quoted
 from permlab_console.problems import TooMany
 from permlab_console.security.access import Access, is_local
+from permlab_console.security.signing import acting_person
 
 MAX_BODY_BYTES = 2**20
-_UPLOADS = ("/api/uploads", "/api/imports")  # and the routes beneath them
+_UPLOADS = ("/api/uploads", "/api/previews", "/api/imports")  # and the routes beneath them
 _OPEN = {"/healthz", "/login", "/api/session"}
 _WALL = {"/wall", "/api/wall", "/api/wall/events"}
+_FORMS = re.compile("/new|/upload|/tests/.+/correct")  # nobody should fill one in, only to be asked to log in
 _POLICY = b"default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'"
 _HEADERS = [(b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"same-origin")]
 
@@ -56,6 +59,8 @@ class Guard:
         request = HTTPConnection(scope)
         try:
             refusal = self._refuse(request)
+            acts = refusal is None and scope["method"] not in ("GET", "HEAD") and path not in _OPEN
+            acting_person.set(self._access.person_acting(request) if acts else None)
         except TooMany as error:
             refusal = _refusal(error.status, str(error))
         if refusal is None and int(request.headers.get("content-length", 0)) > limit:
@@ -74,7 +79,8 @@ class Guard:
             return _refusal(403, "a page from another site may not act here; use the console's own pages")
         if path in _OPEN or path.startswith("/static/"):
             return None
-        if access.may_write(request) if writing else access.may_read(request, wall=path in _WALL):
+        to_act = writing or _FORMS.fullmatch(path)
+        if access.may_write(request) if to_act else access.may_read(request, wall=path in _WALL):
             return None
         if writing or path.startswith("/api/"):
             return _refusal(401, "log in, or send the operator token as the header Authorization: Bearer TOKEN")

@@ -61,7 +61,7 @@ class StoredReadings:
         """
         ends = {stream.id: stream.settled for stream in self.streams}
         live = [self.cursors[stream.id] for stream in self.streams if stream.heard > live_since]
-        while unread := {n: c for n, c in self.cursors.items() if c.next < ends[n] and not c.window.closed}:
+        while unread := {n: c for n, c in self.cursors.items() if c.next < ends[n]}:
             number, cursor = min(unread.items(), key=lambda item: item[1].newest)
             yield from self.merge.release(min(cursor.newest, watermark(live))) or [Readings(np.empty(0), {})]
             if (readings := cursor.take(*self._read_page(number, cursor.next, ends[number]))) is not None:

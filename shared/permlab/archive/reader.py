@@ -1,9 +1,10 @@
 """Reading the archive, from any thread, while the recorder writes it."""
 
-import hashlib
 import json
 import threading
 from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import partial
 from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from permlab.actions import ReducerAction
 from permlab.archive import format_1
 from permlab.archive.pages import StoredReadings
+from permlab.archive.raw_readings import readings_sha256
 from permlab.archive.records import TEST_COLUMNS, LoggedAction, SetAside, StoredStream, StoredTest
 from permlab.archive.schema import open_archive
 from permlab.messages.actions import ActionMessage, SourceFile, Start
@@ -22,8 +24,18 @@ from permlab.messages.topics import DESK
 from permlab.readings import Readings, concatenate
 
 _BATCH_COLUMNS = "seq, t_min, t_max, channels, data, test, is_table"
+# An upload's readings are dated by when it came, so its sheet has the better date.
+_DAY = f"""coalesce(iif(rig = '{DESK}', date(substr(json_extract(sheet, '$.test.started'), 1, 10) || ' 00:00'), NULL),
+    date(started, 'unixepoch', 'localtime'))"""
+_HAS_WORD = "(instr(folded(rig), ?) OR EXISTS (SELECT 1 FROM json_tree(sheet) WHERE instr(folded(atom), ?)))"
+_MAX_WORDS = 20
 _PAGE = 4000
 _PAGE_BYTES = 2**21
+
+
+def _folded(text: object) -> str:
+    """SQLite's own lower() knows only ASCII."""
+    return "" if text is None else str(text).casefold()
 
 
 class Changes(NamedTuple):
@@ -40,6 +52,7 @@ class Archive:
     def __init__(self, path: Path) -> None:
         self._database = open_archive(path)
         self._database.execute("PRAGMA query_only = ON")
+        self._database.create_function("folded", 1, _folded, deterministic=True)
         self._lock = threading.Lock()
 
     def close(self) -> None:
@@ -71,16 +84,44 @@ class Archive:
         material: str | None = None,
         running: bool | None = None,
         search: str | None = None,
+        project: str | None = None,
+        client: str | None = None,
+        since: date | None = None,
+        until: date | None = None,
         limit: int = -1,
         offset: int = 0,
     ) -> list[StoredTest]:
-        """Newest first. `search` looks in the rig's id and all through the sheet."""
-        query = f"""SELECT {TEST_COLUMNS} FROM tests
-            WHERE (?1 IS NULL OR rig = ?1) AND (?2 IS NULL OR material = ?2) AND (?3 IS NULL OR (stopped IS NULL) = ?3)
-            AND (?4 IS NULL OR instr(lower(rig), lower(?4))
-                OR EXISTS (SELECT 1 FROM json_tree(sheet) WHERE instr(lower(atom), lower(?4))))
-            ORDER BY rowid DESC LIMIT ?5 OFFSET ?6"""
-        return [StoredTest.from_row(row) for row in self.rows(query, rig, material, running, search, limit, offset)]
+        """Newest first. Each word of `search` is sought in the rig's id and all through the sheet.
+
+        `since` and `until` are the first and last days on which a test may have begun, in local time.
+        """
+        filters = {
+            "rig = ?": rig,
+            "material = ?": material,
+            "project = ?": project,
+            "folded(client) = ?": client and _folded(client),
+            f"{_DAY} >= ?": since and since.isoformat(),
+            f"{_DAY} <= ?": until and until.isoformat(),
+        }
+        where = [clause for clause, value in filters.items() if value is not None]
+        arguments = [value for value in filters.values() if value is not None]
+        if running is not None:
+            where.append("stopped IS NULL" if running else "stopped NOT NULL")
+        for word in _folded(search).split()[:_MAX_WORDS]:
+            where.append(_HAS_WORD)
+            arguments += [word, word]
+        condition = " AND ".join(where) or "1"
+        query = f"SELECT {TEST_COLUMNS} FROM tests WHERE {condition} ORDER BY rowid DESC LIMIT ? OFFSET ?"
+        return [StoredTest.from_row(row) for row in self.rows(query, *arguments, limit, offset)]
+
+    def projects(self) -> list[str]:
+        """The ids of the jobs, that with the newest test first."""
+        query = "SELECT project FROM tests WHERE project NOT NULL GROUP BY project ORDER BY max(rowid) DESC"
+        return [row[0] for row in self.rows(query)]
+
+    def clients(self) -> list[str]:
+        query = "SELECT min(client) FROM tests WHERE client NOT NULL GROUP BY folded(client) ORDER BY folded(client)"
+        return [row[0] for row in self.rows(query)]
 
     def result(self, test: str) -> ResultMessage | None:
         """The newest result. It allows for every action when its revision equals the test's."""
@@ -128,7 +169,7 @@ class Archive:
         if self.rows("SELECT 1 FROM specifications WHERE material = ?", material):
             return self._document("SELECT specification FROM specifications WHERE material = ?", material)
         query = """SELECT json_extract(sheet, '$.specification') AS found FROM tests
-            WHERE material = ? AND found NOT NULL ORDER BY rowid DESC LIMIT 1"""
+            WHERE material = ? AND found NOT NULL AND voided IS NULL ORDER BY rowid DESC LIMIT 1"""
         return self._document(query, material)
 
     def _document(self, query: str, key: str) -> dict[str, Any] | None:
@@ -145,14 +186,34 @@ class Archive:
         rows = self.rows(f"SELECT id, rig, name, settled, heard FROM streams WHERE {where}", key)
         return list(starmap(StoredStream, sorted(rows)))
 
-    def batches(self, stream: int, first: int, end: int) -> tuple[list[Batch], int]:
-        """A page of a stream's batches, and the number to go on from."""
-        query = f"SELECT {_BATCH_COLUMNS} FROM batches WHERE stream = ? AND seq >= ? AND seq < ? ORDER BY seq LIMIT ?"
-        rows = self.rows(query, stream, first, end, 8)
+    def streams_of(self, test: StoredTest) -> list[StoredStream]:
+        """The streams that a test may have rows in, each `settled` no further than the test goes."""
+        ends = dict(test.ends)
+        query = "SELECT stream, max(seq) + 1 FROM late WHERE test = ? AND state = 'taken' GROUP BY stream"
+        for stream, end in self.rows(query, test.id):
+            ends[stream] = max(end, ends.get(stream, 0))
+        query = "SELECT id, rig, name, heard FROM streams WHERE id IN (SELECT value FROM json_each(?))"
+        rows = self.rows(query, json.dumps(list(ends)))
+        streams = {id: StoredStream(id, rig, name, ends[id], heard) for id, rig, name, heard in rows}
+        if test.stopped is None:
+            streams |= {stream.id: stream for stream in self.streams(test.rig)}
+        return sorted(streams.values())
+
+    def batches(
+        self, stream: int, first: int, end: int, test: StoredTest | None = None, *, tables: bool = False
+    ) -> tuple[list[Batch], int]:
+        """A page of a stream's batches, and the number to go on from. None is one that came too late for `test`."""
+        query = f"""SELECT {_BATCH_COLUMNS} FROM batches {"INDEXED BY batches_of_tables" * tables}
+            WHERE stream = ?1 AND seq >= ?2 AND seq < ?3 {"AND is_table" * tables} AND (?5 IS NULL OR coalesce(
+                (SELECT state = 'taken' FROM late WHERE late.test = ?4 AND late.stream = ?1 AND late.seq = batches.seq),
+                id <= ?5))
+            ORDER BY seq LIMIT ?6"""
+        sealed = (test.id, test.sealed) if test else (None, None)
+        rows = self.rows(query, stream, first, end, *sealed, 8)
         if len(rows) < 8:
             return list(starmap(Batch, rows)), end
         limit = max(1, min(_PAGE, _PAGE_BYTES // (1 + max(len(row[4]) for row in rows))))
-        rows += self.rows(query, stream, rows[-1][0] + 1, end, limit)
+        rows += self.rows(query, stream, rows[-1][0] + 1, end, *sealed, limit)
         return list(starmap(Batch, rows)), rows[-1][0] + 1
 
     def latest_values(self, rig: str) -> dict[str, tuple[float, float]]:
@@ -167,13 +228,16 @@ class Archive:
                         latest[name] = (float(readings.t[present[-1]]), float(column[present[-1]]))
         return latest
 
+    def stored_readings(self, test: StoredTest, *, tables: bool = False) -> StoredReadings:
+        return StoredReadings(test, self.streams_of(test), partial(self.batches, test=test, tables=tables))
+
     def readings(self, test: StoredTest) -> Iterator[Readings]:
         """A test's rows in the order that the reducer takes them, a page at a time, in Unix seconds."""
-        return filter(len, StoredReadings(test, self.streams(test.rig), self.batches).pages())
+        return filter(len, self.stored_readings(test).pages())
 
     def hand_rows(self, test: StoredTest) -> Readings | None:
-        """The rows read by hand, as they were entered: `reducer_actions` has the mends."""
-        tables = [page for page in self.readings(test) if page.table]
+        """The rows read by hand, as they were entered: `reducer_actions` has the mends. No log is read for this."""
+        tables = [page for page in self.stored_readings(test, tables=True).pages() if len(page)]
         return concatenate(tables) if tables else None
 
     def source_file(self, test: StoredTest) -> SourceFile | None:
@@ -183,16 +247,5 @@ class Archive:
         return start.source if isinstance(start, Start) and start.source else format_1.source_file(log)
 
     def sha256(self, test: StoredTest) -> str:
-        """Of a test's readings: the SHA-256 of a line "name hash" for each channel, in order of name.
-
-        A channel's hash covers the time and value of each of its readings, as little-endian doubles.
-        """
-        if test.sha256:
-            return test.sha256
-        hashes: dict[str, Any] = {}
-        for page in self.readings(test):
-            for name, column in page.values.items():
-                if pairs := np.column_stack([page.t, column])[~np.isnan(column)].astype("<f8").tobytes():
-                    hashes.setdefault(name, hashlib.sha256()).update(pairs)
-        lines = "".join(f"{name} {hashes[name].hexdigest()}\n" for name in sorted(hashes))
-        return hashlib.sha256(lines.encode()).hexdigest()
+        """Of a test's readings, also once retention has removed them."""
+        return test.sha256 or readings_sha256(self.readings(test))

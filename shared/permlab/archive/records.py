@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 from permlab.messages.actions import ActionMessage
 from permlab.sheet import Sheet, parse_sheet
 
-TEST_COLUMNS = "id, rig, material, sheet, started, stopped, until, recorded, after, through, pruned, sha256, revision"
+TEST_COLUMNS = (
+    "id, rig, material, sheet, started, stopped, until, recorded, after, through, pruned, sha256, revision, "
+    "specification, voided, sealed, ends, project, client"
+)
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,13 @@ class StoredTest:
     through: dict[int, int]
     pruned: bool  # its raw readings have been removed, so it can no longer be corrected
     sha256: str | None
-    revision: int
-    voided: str | None = None  # the reason
+    revision: int  # counts the times that its result was asked for; see revisions.py for those that people see
+    specification: dict[str, Any] | None  # the sheet's own, or else the one that its material gave it
+    voided: str | None  # the reason
+    sealed: int | None
+    ends: dict[int, int]
+    project: str | None
+    client: str | None
 
     @property
     def opens(self) -> float:
@@ -40,11 +48,12 @@ class StoredTest:
     @classmethod
     def from_row(cls, row: tuple[Any, ...]) -> "StoredTest":
         fields = dict(zip(TEST_COLUMNS.split(", "), row, strict=True))
-        for name in ("after", "through"):
+        for name in ("after", "through", "ends"):
             fields[name] = {int(stream): seq for stream, seq in json.loads(fields[name]).items()}
         for name in ("recorded", "pruned"):
             fields[name] = bool(fields[name])
-        return cls(document=json.loads(fields.pop("sheet")), **fields)
+        document, given = json.loads(fields.pop("sheet")), json.loads(fields.pop("specification") or "null")
+        return cls(document=document, specification=document.get("specification") or given, **fields)
 
 
 class StoredStream(NamedTuple):

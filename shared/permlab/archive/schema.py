@@ -1,12 +1,14 @@
-"""The archive's tables. A `changed` column takes the next value of one counter, so readers can follow by cursor."""
+"""The archive's tables in format 1; format_2.py adds to them.
+
+A `changed` column takes the next value of one counter, so readers can follow by cursor.
+"""
 
 import sqlite3
 from pathlib import Path
 
-from permlab.storage import open_database
+from permlab.archive import format_2
+from permlab.storage import DamagedFile, StoredFormat, open_database
 
-FORMAT = 1
-_APPLICATION_ID = 0x504C4152  # "PLAR"
 _SCHEMA = """
 CREATE TABLE streams (
     id INTEGER PRIMARY KEY,
@@ -54,7 +56,7 @@ CREATE TABLE tests (
     sheet TEXT NOT NULL,                     -- as last corrected
     started REAL NOT NULL,
     stopped REAL,
-    until REAL,                              -- a later backlog counts up to here: the stop, or the next test's start
+    until REAL,                              -- a later backlog counts up to here: the stop
     recorded INTEGER NOT NULL,
     after TEXT NOT NULL,                     -- by stream, the first number that the rig's previous test left
     through TEXT NOT NULL DEFAULT '{}',      -- by stream, the end of what had come when it stopped
@@ -79,7 +81,22 @@ CREATE TABLE set_aside (
 CREATE TABLE forwarded (owner TEXT PRIMARY KEY, shape TEXT NOT NULL);  -- the rows and fields now in InfluxDB
 CREATE TABLE cursors (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
 """
+_RESTORE = "put back the newest backup with `permlab restore FILE`"
+_ANEW = "to begin a new, empty lab, move the whole folder away"
+FORMAT = StoredFormat(
+    application_id=0x504C4152,  # "PLAR"
+    schema=_SCHEMA,
+    remedy=f"{_RESTORE}, or save what can be read with `permlab repair`; {_ANEW}",
+    migrations=[format_2.migrate],
+)
 
 
-def open_archive(path: Path) -> sqlite3.Connection:
-    return open_database(path, _SCHEMA, FORMAT, _APPLICATION_ID)
+def marker_of(path: Path) -> Path:
+    """The file by which the recorder shows that the folder has had an archive."""
+    return path.with_name(f"{path.name}.was-here")
+
+
+def open_archive(path: Path, *, migrate: bool = True) -> sqlite3.Connection:
+    if marker_of(path).exists() and not path.exists():
+        raise DamagedFile(f"{path} has gone; {_RESTORE}; {_ANEW}")
+    return open_database(path, FORMAT, migrate=migrate)

@@ -16,7 +16,8 @@ class StreamWindow:
     """Takes one stream's batches in order.
 
     The test opens at the first row at or after its start, and a clock that steps back does not close it. It keeps
-    all that had come when it was stopped, and of a backlog that comes later, the rows from before the stop.
+    all that had come when it was stopped, and of the batches that joined it later, the rows from before the stop.
+    `Archive.streams_of` and `Archive.batches` say which batches those are.
     """
 
     def __init__(self, test: StoredTest, stream: int | None) -> None:
@@ -42,7 +43,7 @@ class StreamWindow:
     def _select(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         test = self._test
         for batch in batches:
-            if self._opened and not self.closed:
+            if self._opened:
                 self.lost += batch.seq - self._expected
             self._expected = batch.seq + 1
             if not batch.data:
@@ -51,13 +52,12 @@ class StreamWindow:
                 if batch.test == test.id:
                     yield batch
                 continue
-            if self.closed or not (self._opened or batch.t_max >= test.opens):
+            if not (self._opened or batch.t_max >= test.opens):
                 continue
             if not self._opened:
                 self._opened = True
                 batch = _cut(batch, slice(int(np.argmax(batch.readings().t >= test.opens)), None))
             if test.until is not None and batch.seq >= self._through and batch.t_max >= test.until:
-                self.closed = True
                 batch = _cut(batch, slice(int(np.argmax(batch.readings().t >= test.until))))
             if batch.data:
                 yield batch

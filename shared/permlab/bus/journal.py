@@ -1,17 +1,20 @@
 """A producer's messages on disk, from before they are published until the recorder has committed them."""
 
+import sqlite3
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from permlab.storage import open_database, transaction
+from permlab.salvage import Salvage
+from permlab.storage import DamagedFile, StoredFormat, move_aside, open_database, transaction
 
-FORMAT = 1
-_APPLICATION_ID = 0x504C4A4E  # "PLJN"
 _SCHEMA = """
 CREATE TABLE streams (topic TEXT PRIMARY KEY, name TEXT NOT NULL, first INTEGER NOT NULL, end INTEGER NOT NULL);
 CREATE TABLE messages (topic TEXT, seq INTEGER, payload BLOB NOT NULL, PRIMARY KEY (topic, seq));
 CREATE TABLE kept (key TEXT PRIMARY KEY, value TEXT NOT NULL);  -- how far a source had been read
 """
+_FORMAT = StoredFormat(application_id=0x504C4A4E, schema=_SCHEMA, remedy="move it away")  # "PLJN"
 
 
 @dataclass
@@ -26,7 +29,14 @@ class JournalStream:
 
 class Journal:
     def __init__(self, path: Path) -> None:
-        self._database = open_database(path, _SCHEMA, FORMAT, _APPLICATION_ID)
+        self._database = open_database(path, _FORMAT)
+        try:
+            sound = self._database.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
+        except sqlite3.DatabaseError:
+            sound = False
+        if not sound:
+            self.close()
+            raise DamagedFile(f"{path} is damaged; {_FORMAT.remedy}")
 
     def close(self) -> None:
         self._database.close()
@@ -60,3 +70,20 @@ class Journal:
                 break
         cursor.close()
         return payloads
+
+
+class Remains(NamedTuple):
+    """What could be read of a damaged journal."""
+
+    folder: Path  # where it is now
+    messages: list[tuple[str, int, bytes]]
+    kept: dict[str, str]
+
+
+def retire(path: Path) -> Remains:
+    """Moves a damaged journal away, so that a new one can begin."""
+    remains = Remains(move_aside(path, "damaged"), [], {})
+    with suppress(sqlite3.Error), closing(Salvage(remains.folder / path.name)) as old:
+        remains.kept.update(old.rows("kept", ["key", "value"]))
+        remains.messages.extend(sorted(old.rows("messages", ["topic", "seq", "payload"])))
+    return remains

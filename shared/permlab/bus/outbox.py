@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 import time
+from collections import deque
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -13,14 +14,16 @@ import orjson
 from pydantic import BaseModel
 
 from permlab.bus.connection import Delivery
-from permlab.bus.journal import Journal, JournalStream
+from permlab.bus.journal import Journal, JournalStream, retire
 from permlab.bus.service import Service
-from permlab.messages.base import decode
+from permlab.messages.base import BadMessage, Numbered, decode
 from permlab.messages.control import Heartbeat, Resend, Stored
 from permlab.messages.topics import HEARTBEAT, RESEND, STORED
+from permlab.storage import DamagedFile, is_damage
 
 _COMMIT_PAUSE_S = 0.02  # lets messages share a commit
 _HEARTBEAT_S = 1.0
+_SALVAGED_A_BEAT = 300  # well within what a broker queues, and under the rate of a flood
 _RESEND_BYTES = 2**20
 _MAX_HELD_BYTES = 256 * 2**20  # in memory, while the journal cannot be written
 
@@ -35,14 +38,18 @@ class Outbox:
     def __init__(self, service: Service, topics: Iterable[str], name: str | None = None) -> None:
         self._service = service
         self._path = service.settings.lab.data_dir / f"journal-{service.name}{f'+{name}' if name else ''}.sqlite"
-        self._journal = Journal(self._path)
+        self._salvaged: deque[tuple[str, int, bytes]] = deque()
+        self._to_keep: dict[str, str] = {}
+        try:
+            self._journal = Journal(self._path)
+        except DamagedFile:  # the new journal's streams have new names, so no number is used twice
+            self._replace_journal()
         self._streams = {stream.topic: stream for stream in self._journal.streams()}
         self._stored = {topic: stream.first for topic, stream in self._streams.items()}
         self._next = {topic: stream.end for topic, stream in self._streams.items()}
         self._held: list[tuple[str, int, bytes]] = []
         self._held_bytes = 0
-        self._kept = self._journal.kept()
-        self._to_keep: dict[str, str] = {}
+        self._kept = self._journal.kept() | self._to_keep
         self._reported = 0
         self._last_sent: dict[str, float] = {}
         self._wake = asyncio.Event()
@@ -54,6 +61,29 @@ class Outbox:
         service.on_connect.append(self._beat)
         service.jobs += [self._keep_committing, self._keep_beating]
         service.before_stop.append(self._close)
+
+    def _replace_journal(self) -> None:
+        remains = retire(self._path)
+        self._journal = Journal(self._path)
+        self._salvaged.extend(remains.messages)
+        self._to_keep = remains.kept | self._to_keep
+        self._service.alarm(
+            "journal-damaged",
+            f"{self._path.name} was damaged, and is now in {remains.folder}. A new one has begun, and the "
+            f"{len(remains.messages):,} message(s) that could be read are being sent. Any other that the archive "
+            "lacked is lost. Check the disk, and restart this service to clear the alarm",
+        )
+
+    def _send_salvaged(self) -> None:
+        """Under their old numbers, so that the recorder knows those that it has."""
+        for _ in range(min(len(self._salvaged), _SALVAGED_A_BEAT)):
+            topic, seq, payload = self._salvaged[0]
+            with suppress(BadMessage):
+                gone_before = Heartbeat(stream=decode(Numbered, payload).stream, first=seq, end=seq)
+                self._service.publish(topic + HEARTBEAT, gone_before, qos=1)
+                if not self._service.publish(topic, payload, qos=1):
+                    return
+            self._salvaged.popleft()
 
     def follow(self, topic: str) -> None:
         """Adds a topic that messages may be sent on."""
@@ -107,6 +137,9 @@ class Outbox:
         try:
             self._journal.commit(self._held, streams, self._to_keep)
         except sqlite3.Error as error:
+            if is_damage(error):
+                self._carry_on_in_new_journal()
+                return False
             message = f"{self._path} cannot be written ({error}); messages wait in memory: make room on the disk"
             self._service.alarm("journal-failed", message)
             return False
@@ -118,6 +151,14 @@ class Outbox:
                 self._last_sent[topic] = now
         self._held, self._held_bytes, self._to_keep = [], 0, {}
         return True
+
+    def _carry_on_in_new_journal(self) -> None:
+        """After damage while it runs. The streams go on, since their numbers are known."""
+        self._journal.close()
+        self._to_keep = dict(self._kept)
+        self._replace_journal()
+        self._streams = {topic: replace(stream, first=stream.end) for topic, stream in self._streams.items()}
+        self._stored = {topic: stream.end for topic, stream in self._streams.items()}
 
     async def _keep_committing(self) -> None:
         while True:
@@ -135,6 +176,7 @@ class Outbox:
         while True:
             await asyncio.sleep(_HEARTBEAT_S)
             self._beat()
+            self._send_salvaged()
 
     def _beat(self) -> None:
         """Speaks for each stream that has messages waiting, unless they have only just gone."""

@@ -67,7 +67,7 @@ def unpack(channels: str, data: bytes, table: bool = False) -> Readings:
 
 
 @lru_cache(maxsize=1024)
-def _channel_list(names: tuple[str, ...]) -> str:
+def channel_list(names: tuple[str, ...]) -> str:
     for name in names:
         if not _CHANNEL.fullmatch(name) or name in _RESERVED:
             raise BadMessage("malformed", f"{name!r:.50} cannot name a channel")
@@ -79,7 +79,7 @@ def decode_readings(payload: bytes, now: float) -> ReceivedBatch:
     t, values = message.t, message.values
     if len(t) > MAX_ROWS or len(values) > MAX_CHANNELS:
         raise BadMessage("oversize", f"a message may hold {MAX_ROWS:,} rows of {MAX_CHANNELS} channels")
-    channels = _channel_list(tuple(values))
+    channels = channel_list(tuple(values))
     for name, column in values.items():
         if len(column) != len(t):
             raise BadMessage("malformed", f"{name} has {len(column)} values for {len(t)} times")
@@ -92,7 +92,7 @@ def decode_readings(payload: bytes, now: float) -> ReceivedBatch:
 
 
 def hand_batch(seq: int, t: list[float], values: Mapping[str, list[float | None]], test: str) -> Batch:
-    return Batch(seq, min(t), max(t), _channel_list(tuple(values)), _pack([t, *values.values()])[0], test, table=True)
+    return Batch(seq, min(t), max(t), channel_list(tuple(values)), _pack([t, *values.values()])[0], test, table=True)
 
 
 def _pack(columns: list[Any]) -> tuple[bytes, bool]:

@@ -30,6 +30,7 @@ class ResultMessage(Message):
 
     test: str
     revision: int  # of the test in the archive, when this was computed
+    version: str | None = None  # of the permlab that computed it
     first_t: float | None = None  # Unix seconds of the first reading, from which the result's times count
     last_t: float | None = None
     result: Result

@@ -12,6 +12,7 @@ from permlab.errors import InputError
 from permlab.schema import Duration, Table, parse
 from permlab.settings.console import Console
 from permlab.settings.instruments import Instrument
+from permlab.settings.people import Issuing, Person
 from permlab.settings.rig import Rig
 from permlab.settings.servers import Broker, InfluxDB, Token
 from permlab.settings.values import Identifier
@@ -36,6 +37,8 @@ class Settings(Table):
     console: Console = Field(default_factory=Console)
     rigs: list[Rig] = Field(default_factory=list, alias="rig")
     instruments: list[Instrument] = Field(default_factory=list, alias="instrument")
+    people: list[Person] = Field(default_factory=list, alias="person")
+    issuing: Issuing = Field(default_factory=Issuing)
     operator_token: Token | None = None
     _source: str = "lab.toml"
     _folder: Path = Path()
@@ -46,6 +49,9 @@ class Settings(Table):
             for name, count in Counter(ids).items():
                 if count > 1:
                     raise InputError(f"{count} [[{table}]] tables have the id {name!r}; give each its own")
+        for key in ("name", "token_sha256"):
+            if len({getattr(person, key).casefold() for person in self.people}) < len(self.people):
+                raise InputError(f"two [[person]] tables have the same {key}; give each their own")
         return self
 
     @property
