@@ -15,6 +15,11 @@ from permlab.files.text import encoding_of, error_handler, is_garbled, open_file
 
 MAX_DOCUMENT_MB = 1
 _MAX_DEPTH = 20
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?|' r"'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\n]*+", re.DOTALL
+)
+_JSON_KEY = re.compile(rf"({_STRING_OR_COMMENT.pattern})( *:)?", re.DOTALL)
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]++){{{2 * _MAX_DEPTH}}}")
 _FENCE = re.compile(r"\A\s*```\w*[ \t]*$|^```\s*\Z", re.MULTILINE)
 
 
@@ -36,7 +41,9 @@ def parse_document(content: bytes, name: str) -> dict[str, Any]:
         raise InputError(f"{name}: is empty; check that it was saved")
     try:
         is_json = re.match(r"\s*(?://.*\s*)?\{", text)
-        document = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
+        if not is_json and _LONG_KEY.search(_STRING_OR_COMMENT.sub("x", text)):
+            raise RecursionError  # tomllib's time and memory grow with the square of a key's depth
+        document = json.loads(text, object_pairs_hook=_once) if is_json else _toml(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{name}: line {error.lineno}: not valid JSON ({error.msg}); check the commas, quotes and brackets there"
@@ -73,6 +80,11 @@ def plain_document(document: Mapping[str, Any], name: str) -> dict[str, Any]:
         return unicodedata.normalize("NFC", western(value))
 
     return dict(plain(document, ()))
+
+
+def _toml(text: str) -> dict[str, Any]:
+    """An inline table may be pasted as JSON writes it, {"column": "min"}, which can mean nothing else."""
+    return tomllib.loads(_JSON_KEY.sub(lambda match: match[0] if match[2] is None else f"{match[1]} =", text))
 
 
 def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

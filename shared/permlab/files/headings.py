@@ -1,5 +1,6 @@
 """A column's name and unit, as people write them."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -55,12 +56,19 @@ class Heading:
     def label(self) -> str:
         return f"column {self.text!r}" if self.text else f"column {self.place + 1}"
 
+    @property
+    def in_sheet(self) -> str:
+        """How a sheet's [columns] would name it."""
+        return json.dumps(self.text, ensure_ascii=False) if self.text else str(self.place + 1)
+
     def with_trailing_unit(self, key: str, kind: Kind | None) -> "Heading | None":
         """This heading if it is `key` and then a unit with no brackets: "head_cm", "Flow, mL/min", "time / s"."""
+        remark = self.unit and ":" in self.unit and not is_unit(self.unit)  # "Temp, °C (S/N: 123)"
+        text = _IN_BRACKETS.sub("", tidy(self.text)).strip() if remark else tidy(self.text)
         words = r"[\W_]+".join(map(re.escape, key.split("_")))
-        match = re.fullmatch(rf"{words}[ _,/:-]+(?:in )?(.+)", tidy(self.text), re.IGNORECASE)
+        match = re.fullmatch(rf"{words}[ _,/:-]+(?:in )?(.+)", text, re.IGNORECASE)
         # "head_in" is more likely the inlet's head than a head in inches.
-        if self.unit or not match or match[1].lower() == "in":
+        if (self.unit and not remark) or not match or match[1].lower() == "in":
             return None
         for unit in (match[1].replace("_", " "), match[1].replace("_", "/")):
             if is_unit(unit, kind):

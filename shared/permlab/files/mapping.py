@@ -1,6 +1,7 @@
 """Decides which of a file's columns holds each channel."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from itertools import zip_longest
 
@@ -14,6 +15,7 @@ from permlab.units import Kind, is_unit
 
 _IN = ("inflow", "in", "inlet", "influent", "input", "headwater", "head_water", "upstream")
 _OUT = ("outflow", "out", "outlet", "effluent", "output", "tailwater", "tail_water", "tail", "downstream")
+_ZONE = re.compile(r"_(gmt|utc)[_\d]*$")  # "Date Time, GMT-04:00"
 _LEVELS = ("inflow_level", "outflow_level")
 _TUBES = ("burette", "buret", "pipette", "pipet", "standpipe")
 
@@ -30,7 +32,7 @@ _ALIASES = {
     "time": (
         *("elapsed_time", "elapsed", "time_elapsed", "runtime", "run_time", "time_since_start_of_test"),
         *("timestamp", "time_stamp", "datetime", "date_time", "date_and_time"),
-        *("clock", "clock_time", "time_of_day", "time_of_reading", "reading_time", "time_read"),
+        *("clock", "clock_time", "time_of_day", "time_of_reading", "reading_time", "time_read", "x_value"),
     ),
     "date": ("date_of_reading", "reading_date", "date_read"),
     "head": ("head_loss", "head_difference", "differential_head", "hydraulic_head"),
@@ -97,9 +99,9 @@ def named_heading(grid: Grid, name: str | int, key: str) -> Heading:
     raise grid.header_error(None, f"there is no column {name!r}, which the sheet gives as {key}; {cure}")
 
 
-def sheet_headings(grid: Grid, columns: Mapping[str, Column]) -> list[Heading]:
+def sheet_headings(grid: Grid, columns: Mapping[str, Column], ignored: Sequence[str | int] = ()) -> list[Heading]:
     """Every column that the sheet names."""
-    return [
+    return [named_heading(grid, name, "file.ignore") for name in ignored] + [
         named_heading(grid, name, f"columns.{channel}{key}")
         for channel, column in columns.items()
         for term in column.terms
@@ -108,20 +110,20 @@ def sheet_headings(grid: Grid, columns: Mapping[str, Column]) -> list[Heading]:
     ]
 
 
-def map_channels(grid: Grid, columns: Mapping[str, Column]) -> dict[str, Heading]:
+def map_channels(grid: Grid, columns: Mapping[str, Column], ignored: Sequence[str | int] = ()) -> dict[str, Heading]:
     """The column of each channel, and of "time" and "date": as the sheet says, or else by its header."""
     found = {channel: named_heading(grid, column.column, f"columns.{channel}") for channel, column in columns.items()}
-    summed = {heading.place for heading in sheet_headings(grid, columns)}
+    named = {heading.place for heading in sheet_headings(grid, columns, ignored)}
     beginnings = {key_of(heading.text) for heading in grid.headings}
     for channel, name in _NAMES_IN_ORDER:
         if channel not in found and any(text.startswith(name) for text in beginnings):
-            taken = summed | {heading.place for heading in found.values()}
+            taken = named | {heading.place for heading in found.values()}
             free = [heading for heading in grid.headings if heading.place not in taken]
             if heading := _by_name(grid, free, channel, name, _KINDS[channel]):
                 found[channel] = heading
     if "time" not in found and "date" in found and ":" in grid.first_cell(found["date"]).removesuffix("T00:00:00"):
         found["time"] = found.pop("date")
-    _note_near_misses(grid, found)
+    _note_near_misses(grid, found, named)
     return found
 
 
@@ -139,7 +141,7 @@ def _unit(grid: Grid, heading: Heading) -> str:
 
 
 def _by_name(grid: Grid, free: list[Heading], channel: str, name: str, kind: Kind) -> Heading | None:
-    matches = [heading for heading in free if heading.key == name]
+    matches = [h for h in free if (_ZONE.sub("", h.key) if channel == "time" else h.key) == name]
     if channel in _LEVELS and name != channel:  # "Inlet [kPa]" is no level
         kind = "length"
     if name != channel and channel not in ("time", "date"):  # "Outflow [mL]" is no flow
@@ -164,9 +166,9 @@ def unread(grid: Grid, found: Mapping[str, Heading]) -> list[Heading]:
     return [heading for heading in grid.headings if heading.place not in taken and heading.text]
 
 
-def _note_near_misses(grid: Grid, found: Mapping[str, Heading]) -> None:
+def _note_near_misses(grid: Grid, found: Mapping[str, Heading], named: set[int]) -> None:
     absent = [channel for channel in CHANNELS if channel not in found]
-    for heading in unread(grid, found)[:200]:
+    for heading in [heading for heading in unread(grid, found) if heading.place not in named][:200]:
         near = get_close_matches(heading.key, absent, n=1, cutoff=0.85)
         if not near and "temperature" in absent and is_unit(heading.unit or heading.unit_below or "", "temperature"):
             near = ["temperature"]

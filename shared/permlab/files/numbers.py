@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from permlab.errors import InputError
+from permlab.files.doubts import Unsettled
 from permlab.files.grid import Grid
 from permlab.files.headings import Heading, tidy
 from permlab.readings import Floats
@@ -18,6 +19,7 @@ _MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "inf", "-inf"}
     | {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
     | {"reset", "refill", "refilled"}
+    | {"+++++++", "-------", "burnout", "overload", "ovld"}  # a logger's channel is out of range
 )
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)(?P<power>[eE][-+]?\d+)? ?(?P<unit>.*)"
@@ -97,7 +99,7 @@ class NumberReader:
         example = example_unit(kind)
         cure = grid.cure(
             f'write the header with its unit, such as "{channel} [{example}]"',
-            f'[columns] {channel} = {{column = "{heading.text}", unit = "{example}"}}',
+            f'[columns] {channel} = {{column = {heading.in_sheet}, unit = "{example}"}}',
         )
         raise grid.header_error(
             heading, f"{unit!r} is not a unit of {kind}; {cure}" if unit else f"has no unit; {cure}"
@@ -124,7 +126,8 @@ class NumberReader:
                     if cell not in known:
                         known[cell] = self._read_cell(heading, cell, kind, to_si, convert)
                 except InputError as error:
-                    raise self._grid.error(rows[index], heading, str(error)) from None
+                    error.args = self._grid.error(rows[index], heading, str(error)).args
+                    raise
                 values[index] = known[cell]
         values[~np.isfinite(values)] = np.nan
         return values
@@ -182,7 +185,7 @@ class NumberReader:
                     "save the numbers with no thousands separators, or with one more decimal place",
                     '[file] decimal = "comma" or "point"',
                 )
-                raise InputError(f"the {name} in {digits!r} could mark decimals or thousands; {cure}")
+                raise Unsettled(f"the {name} in {digits!r} could mark decimals or thousands; {cure}", "decimal")
             return digits.replace(doubtful[1], "." if decimal else "")
         for mark in sorted(".,", key=lambda mark: digits.count(mark) != 1):
             whole, _, fraction = digits.partition(mark)

@@ -4,13 +4,13 @@ import hashlib
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
-from datetime import datetime
+from datetime import datetime, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from permlab.errors import InputError
-from permlab.files import ksat
+from permlab.files import ksat, lvm
 from permlab.files.document import plain_document, read_document
 from permlab.files.grid import Grid
 from permlab.files.headings import listing
@@ -68,7 +68,7 @@ class RecordedTest:
         self.data_path = Path(data) if isinstance(data, str | PathLike) else None
         self.data_name = data_name or western(str(self.data_path or "data"))
         if isinstance(data, str | PathLike):
-            candidates = sources(Path(data), self.data_name, reading.file)
+            candidates = lvm.unwrapped(sources(Path(data), self.data_name, reading.file), self.data_name)
         else:
             candidates = [Memory(data, self.data_name)]
         self._grid = Grid(candidates, self.data_name, {*expected_names(reading.columns), *ksat.EXPECTED}, keyed=True)
@@ -79,8 +79,10 @@ class RecordedTest:
         self._series = ChannelColumns(self._grid, self.sheet, export.in_run if export else None)
         self.table, self.channels = self._series.table, frozenset(self._series.headings)
         with closing(self._series.batches()) as batches:
-            next(batches)
+            first = next(batches)
         self.started = self._export_date(export) if export else self._series.started
+        if isinstance(self._grid.source, lvm.Lvm):
+            self._read_lvm_header(self._grid.source.read, first)
 
     @property
     def notes(self) -> list[str]:
@@ -109,6 +111,15 @@ class RecordedTest:
             return None
         with self.data_path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def _read_lvm_header(self, header: lvm.LvmRows, first: Readings) -> None:
+        if header.started and not self.started:
+            self.started = header.started + timedelta(seconds=0 if self.table else float(first.t[0]))
+        if header.spacing_s is not None:
+            self._grid.notes["spacing"] = (
+                f"{self.data_name}: has no times, so its rows were taken as {header.spacing_s:g} s apart, as its "
+                "Delta_X says; check that against the clock, since LabVIEW writes 1 s where it does not know"
+            )
 
     def _export_date(self, export: ksat.Ksat) -> datetime | None:
         """A KSAT export is timed by its runtime, so its clock gives only the date."""

@@ -12,12 +12,13 @@ import numpy as np
 
 from permlab.channels import CHANNELS, TABLE_ONLY
 from permlab.errors import InputError
+from permlab.files.elapsed import Elapsed
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, listing
 from permlab.files.mapping import map_channels, sheet_headings, unread, unread_time
 from permlab.files.numbers import NumberReader
 from permlab.files.time_column import is_time_since_loading, time_as_duration, time_reader
-from permlab.files.times import Elapsed
+from permlab.files.times import ClockColumn
 from permlab.files.values import ChannelValues
 from permlab.readings import Floats, Readings
 from permlab.sheet import Sheet
@@ -36,18 +37,20 @@ class ChannelColumns:
 
     def __init__(self, grid: Grid, sheet: Sheet, select: Select | None = None) -> None:
         self._grid, self._sheet, self._select = grid, sheet, select
-        found = map_channels(grid, sheet.columns)
+        found = map_channels(grid, sheet.columns, sheet.file.ignore)
         self.headings = {channel: heading for channel, heading in found.items() if channel in CHANNELS}
         if not self.headings:
+            headers = listing(grid.headings)
+            fault = f"no column is a channel (found {headers})" if headers else "has no header"
             raise grid.header_error(
                 None,
-                f'no column is a channel (found {listing(grid.headings)}); use headers such as "head [cm]" with '
+                f'{fault}; use headers such as "head [cm]" with '
                 'commas, semicolons or tabs between, or map the file\'s own in the sheet: [columns] head = "dP (kPa)"',
             )
         self._time, self._date = found.get("time"), found.get("date")
         self._surely_table = sheet.file.kind == "table" or not TABLE_ONLY.isdisjoint(self.headings)
         self._most_rows: int | None = MAX_HAND_READINGS
-        named = {heading.place for heading in sheet_headings(grid, sheet.columns)}
+        named = {heading.place for heading in sheet_headings(grid, sheet.columns, sheet.file.ignore)}
         self.unread = [heading for heading in unread(grid, found) if heading.place not in named]
         like_time = unread_time(grid, found)
         self.table = self._is_table(like_time)
@@ -62,6 +65,8 @@ class ChannelColumns:
             self.headings["duration"], self.table, self._most_rows = self._time, True, None
             sheet = time_as_duration(sheet)
         self._values = ChannelValues(grid, sheet, self.headings)
+        beside = grid.headings[self._time.place + 1 :][:1] if self._time else []
+        self._milliseconds = next((heading for heading in beside if heading.key == "ms"), None)
         self._burettes = not _BURETTES.isdisjoint(self.headings)
         self.started: datetime | None = None
         self._has_seconds = True
@@ -124,6 +129,9 @@ class ChannelColumns:
                 self._check_length(int(t[-1]) + 1)
             else:
                 t = time.read(block)
+                if self._milliseconds and isinstance(time, ClockColumn):
+                    cells = block.column(self._milliseconds)
+                    t = t + np.array([int(cell[:9]) if cell.strip().isdecimal() else 0 for cell in cells]) % 1000 / 1000
                 if self._burettes:
                     _time_the_resets(t, keep, block)
                 keep = self._timed(t, keep, block)

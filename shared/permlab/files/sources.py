@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any, Protocol
@@ -169,7 +169,26 @@ def _shown(cell: Any) -> str:
     value = cell.value
     if type(value) in (int, float) and re.search(r'[0#] ?%(?!")', cell.number_format or ""):
         return f"{100 * value:.15g}%"
+    if isinstance(value, datetime | time | timedelta):
+        return _as_shown_time(value, cell.number_format or "")
     return _as_text(value)
+
+
+def _as_shown_time(value: datetime | time | timedelta, number_format: str) -> str:
+    """What was typed as "1:30" is given back so, since only its header can say whether that is hours or minutes."""
+    if isinstance(value, datetime):
+        if value.year > 1900:
+            return value.isoformat()
+        value = value - datetime.fromisoformat("1899-12-31" if value.month < 3 else "1899-12-30")  # over 24 hours
+    elif isinstance(value, time):
+        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
+    minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+    shape = re.sub(r"\[\$[^\]]*\]|[\[\]\\]|;.*", "", number_format.lower())
+    if re.fullmatch("hh?:mm", shape) and not seconds:
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
+    if re.fullmatch(r"mm?:ss(\.0+)?", shape):
+        return f"{minutes:.0f}:{seconds:06.3f}"
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
 
 
 def _as_text(value: object) -> str:

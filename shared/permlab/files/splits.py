@@ -20,6 +20,11 @@ def splits(source: Source, top: list[Row]) -> list[Source]:
     return [*found, _Split(source, " ", _at_wide_gaps), _Split(source, " ", _at_spaces)]
 
 
+def cuts(line: str) -> list[Row]:
+    """Each way to cut one line into cells."""
+    return [*(_cutter(mark)(line) for mark in "\t;,|" if mark in line), _at_wide_gaps(line), _at_spaces(line)]
+
+
 def _is_lone(row: Row) -> bool:
     return bool(row and row[0].strip()) and not "".join(row[1:]).strip()
 

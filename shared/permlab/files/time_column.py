@@ -7,11 +7,12 @@ from datetime import datetime
 import numpy as np
 
 from permlab.errors import InputError
+from permlab.files.elapsed import Elapsed
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, tidy
-from permlab.files.numbers import NumberReader
+from permlab.files.numbers import NumberReader, unit_of
 from permlab.files.stamps import is_stamp
-from permlab.files.times import ClockColumn, Elapsed
+from permlab.files.times import BARE_CLOCK, ClockColumn
 from permlab.files.values import ChannelValues
 from permlab.methods import Procedure
 from permlab.readings import Floats
@@ -49,6 +50,9 @@ def time_reader(
     unit = column.unit if column else None
     cells = [tidy(row[heading.place]) for row in grid.sample[:20] if heading.place < len(row)]
     if not any(":" in cell or is_stamp(cell) for cell in cells):
+        bare = not (unit or unit_of(grid, heading, "time")) or unit == "hh:mm"
+        if date and bare and grid.first_cell(date) and all(map(BARE_CLOCK.fullmatch, filter(None, cells))):
+            return ClockColumn(grid, sheet.file, heading, unit, date)
         return Elapsed(grid, numbers, heading, unit)
     has_own_date = any(len(cell) > 8 and is_stamp(cell) and not is_stamp(f"2000-01-01 {cell}") for cell in cells)
     dated = date and not has_own_date and grid.first_cell(date)

@@ -1,5 +1,6 @@
-"""A log's time column, whether elapsed time, clock times or timestamps, as seconds."""
+"""A column of clock times or timestamps, as seconds."""
 
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
@@ -7,55 +8,32 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 
 from permlab.errors import InputError
+from permlab.files.doubts import Unsettled
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, key_of, tidy
-from permlab.files.numbers import NumberReader, is_missing, unit_of
+from permlab.files.numbers import is_missing
+from permlab.files.retyped import day_taken_for_month, minutes_taken_for_hours
 from permlab.files.stamps import BadStamp, Stamps, is_stamp, parse_stamps
 from permlab.files.zones import LocalTimes
 from permlab.readings import Floats
 from permlab.sheet.columns import DateOrder, FileOptions
-from permlab.units import Conversion, conversion, is_unit
+from permlab.units import conversion, is_unit
 
 _DAY_S = 86400.0
-_UNIX_S = (1e9, 4e9)  # 2001 to 2096; no test has run for 31 years
-_SERIAL_DAYS = (36526, 73051)  # 2000 to 2099, as spreadsheets count
+_LATEST_S = 4e9  # 2096
 _PAIR_UNITS = {"mm_ss": 1 / 60, "m_ss": 1 / 60, "m_s": 1 / 60, "min_s": 1 / 60, "min_sec": 1 / 60}
-_PAIR_UNITS |= dict.fromkeys(("hh_mm", "h_mm", "h_m", "h_min", "hr_min"), 1.0)
+_PAIR_UNITS |= dict.fromkeys(("hh_mm", "h_mm", "h_m", "h_min", "hr_min", "hrs_min", "hr_mn"), 1.0)
+BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])[.h]?([0-5]\d)(?: ?h(?:rs)?)?")  # beside a date: "0830", "8.30", "8h30"
+_RETYPED = "mm_ss_00"
+_CLOCK_WORDS = re.compile(r"clock|of_day|24_?h")
+_EARLIEST_SHIFT_S = 5 * 3600  # a log whose first time is later than "5:00" is of the clock, and no stopwatch's
 
 
-class Elapsed:
-    """Times written as numbers: since the start, since 1970, or in a spreadsheet's days."""
-
-    has_seconds = True
-
-    def __init__(self, grid: Grid, numbers: NumberReader, heading: Heading, unit: str | None) -> None:
-        self._numbers, self._heading = numbers, heading
-        self.started: datetime | None = None
-        self._origin: float | None = None
-        unit = unit or unit_of(grid, heading, "time")
-        whole = grid.first_cell(heading).replace(",", ".").partition(".")[0]
-        first = int(whole) if whole.isdecimal() and len(whole) < 20 else 0
-        if not (unit and is_unit(unit, "time")):
-            for guess, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-                if _UNIX_S[0] < first / per_second < _UNIX_S[1]:
-                    unit = guess
-        if unit is None and _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1]:
-            raise grid.header_error(
-                heading,
-                f"has no unit, and {first} could be seconds or a spreadsheet's date; format the cells as dates, or say "
-                f'so in the sheet: [columns] time = {{column = "{heading.text}", unit = "day"}} (or "s")',
-            )
-        self._to_si = numbers.conversion(heading, "time", unit, "time")
-
-    def read(self, block: RowBlock) -> Floats:
-        t = self._numbers.read(self._heading, block.column(self._heading), block.rows, "time", self._to_si)
-        if self._origin is None and (known := t[~np.isnan(t)]).size:
-            first, self._origin = float(known[0]), 0.0
-            if self._to_si == Conversion(_DAY_S) and _SERIAL_DAYS[0] < first / _DAY_S < _SERIAL_DAYS[1]:
-                self._origin, self.started = first, datetime.fromisoformat("1899-12-30") + timedelta(0, round(first))
-            elif _UNIX_S[0] < first < _UNIX_S[1]:
-                self._origin, self.started = first, datetime.fromtimestamp(first, UTC)
-        return np.round(t - self._origin, 6) if self._origin else t
+def pair_scale(unit: str) -> float | None:
+    """By the unit, 1 if "12:30" is hours and minutes, and 1/60 if it is minutes and seconds."""
+    if is_unit(unit, "time"):
+        return {1.0: 1 / 60, 60.0: 1 / 60, 3600.0: 1.0}.get(conversion(unit, "time").scale)
+    return 1 / 60 if key_of(unit) == _RETYPED else _PAIR_UNITS.get(key_of(unit))
 
 
 class ClockColumn:
@@ -71,6 +49,9 @@ class ClockColumn:
         self._first: Stamps | None = None
         self._last_date = ""
         self._last_s, self._turns = np.nan, 0
+        self._channel, self._had_pairs = "time", False
+        self._retyped: bool | None = True if key_of(self._unit) == _RETYPED else None
+        self._exchanged: bool | None = None
         self.has_seconds = True
 
     @property
@@ -82,7 +63,7 @@ class ClockColumn:
         if self._order is None and first.unordered[0] and first.day[0] != first.month[0]:
             return None
         seconds = float(self._days(first, [0], [""])[0] * _DAY_S + first.seconds[0])
-        if not 0 <= seconds < _UNIX_S[1]:
+        if not 0 <= seconds < _LATEST_S:
             return None
         moment = datetime.fromtimestamp(seconds, UTC)
         if first.zone_s is None or abs(first.zone_s) >= _DAY_S:
@@ -91,7 +72,7 @@ class ClockColumn:
 
     def durations(self, block: RowBlock) -> Floats:
         """The cells as lengths of time."""
-        cells = block.column(self._heading)
+        cells, self._channel = block.column(self._heading), "duration"
         stamps = self._parse(cells, block.rows)
         if stamps.year.any():
             raise self._bad(block.rows, cells, int(stamps.year.argmax()), "is a date; write a length of time")
@@ -104,13 +85,20 @@ class ClockColumn:
         timed = ~np.isnan(stamps.seconds)
         if not timed.any():
             return stamps.seconds
+        self._undo_exchange(stamps, cells, block.rows)
         if self._first is None:
-            self._first, self.has_seconds = parse_stamps([cells[int(timed.argmax())]]), stamps.has_seconds
+            self._first, self.has_seconds = self._parse([cells[int(timed.argmax())]], block.rows), stamps.has_seconds
+            if self._exchanged:
+                _exchange(self._first)
+            if pair_scale(self._unit) is None and not stamps.minutes_first and self._is_of_the_day(self._first):
+                self._unit = "hh:mm"
         if (odd := timed & ((stamps.year > 0) != (self._first.year[0] > 0))).any():
             raise self._bad(block.rows, cells, int(odd.argmax()), "is unlike the first; give every row a date, or none")
         if not self._first.year[0]:
-            hourly = stamps.minutes_first or (stamps.two_parts and self._pair_scale() == 1 / 60)
-            return self._unwrap(self._clock_seconds(stamps, cells, block.rows), hourly, cells, block.rows)
+            hourly = stamps.minutes_first or (stamps.two_parts and pair_scale(self._unit) == 1 / 60)
+            seconds = self._clock_seconds(stamps, cells, block.rows)
+            self._had_pairs |= stamps.two_parts
+            return self._unwrap(seconds, hourly, cells, block.rows)
         if self._order is None and stamps.unordered.any():
             self._settle_order(stamps, self._first, cells, block.rows)
         first_day = self._days(self._first, block.rows, cells)[0]
@@ -119,9 +107,8 @@ class ClockColumn:
             cure = self._grid.cure(
                 "write years in full", '[file] date_order = "year-first", "day-first" or "month-first"'
             )
-            raise self._bad(
-                block.rows, cells, int((timed & (np.abs(days) > 364)).argmax()), f"may begin with its year; {cure}"
-            )
+            far = int((timed & (np.abs(days) > 364)).argmax())
+            raise Unsettled(str(self._bad(block.rows, cells, far, f"may begin with its year; {cure}")), "date_order")
         seconds = days * _DAY_S + stamps.seconds
         if self._local and self._first.zone_s is None:
             local_s = np.floor(seconds) + first_day * _DAY_S
@@ -134,6 +121,8 @@ class ClockColumn:
             return cells
         joined = []
         for date, time in zip(block.column(self._date), cells, strict=True):
+            if clock := BARE_CLOCK.fullmatch(time.strip()):
+                time = f"{clock[1]}:{clock[2]}"
             self._last_date = date.strip().removesuffix("T00:00:00") or self._last_date  # often written once a day
             joined.append(
                 f"{self._last_date} {time.strip()}" if ":" in time or not is_missing(time, self._options) else ""
@@ -152,25 +141,59 @@ class ClockColumn:
             raise self._bad(rows, cells, bad.index, cure) from None
 
     def _clock_seconds(self, stamps: Stamps, cells: list[str], rows: Sequence[int]) -> Floats:
-        if not stamps.two_parts:
-            return stamps.seconds
-        pairs = np.array([cell.count(":") == 1 and cell.replace(":", "").strip().isdigit() for cell in cells])
-        scale = self._pair_scale()
+        scale = pair_scale(self._unit)
         if scale is None and stamps.minutes_first:
             scale = 1 / 60
+        if not stamps.two_parts and (scale != 1 / 60 or self._retyped is False):
+            return stamps.seconds
+        pairs = np.array([cell.count(":") == 1 and cell.replace(":", "").strip().isdigit() for cell in cells])
         if scale is None:
-            entry = f'[columns] {self._heading.key} = {{column = "{self._heading.text}", unit = "mm:ss"}} (or "hh:mm")'
-            cure = self._grid.cure("put [mm:ss] or [hh:mm] in the header", entry)
-            raise self._bad(
-                rows, cells, int(pairs.argmax()), f"could be hours and minutes, or minutes and seconds; {cure}"
-            )
-        return np.where(pairs, np.round(stamps.seconds * scale, 6), stamps.seconds)
+            fault = "could be hours and minutes, or minutes and seconds"
+            cure = self._grid.cure("put [mm:ss] or [hh:mm] in the header", self._entry("mm:ss", "hh:mm"))
+            raise self._bad(rows, cells, int(pairs.argmax()), f"{fault}; {cure}")
+        triples = np.array([cell.count(":") == 2 for cell in cells])
+        if scale != 1 and self._retyped is None and stamps.seconds[triples].any():
+            self._retyped = self._was_retyped(stamps, triples, cells, rows)
+        return np.where(pairs | (triples & bool(self._retyped)), np.round(stamps.seconds * scale, 6), stamps.seconds)
 
-    def _pair_scale(self) -> float | None:
-        """By the unit, 1 if "12:30" is hours and minutes, and 1/60 if it is minutes and seconds."""
-        if is_unit(self._unit, "time"):
-            return {1.0: 1 / 60, 60.0: 1 / 60, 3600.0: 1.0}.get(conversion(self._unit, "time").scale)
-        return _PAIR_UNITS.get(key_of(self._unit))
+    def _was_retyped(self, stamps: Stamps, triples: np.ndarray, cells: list[str], rows: Sequence[int]) -> bool:
+        has_pairs = self._had_pairs or stamps.two_parts or stamps.minutes_first
+        headed, in_workbook = key_of(self._unit) in _PAIR_UNITS, self._grid.source.title is not None
+        retyped = minutes_taken_for_hours(stamps.seconds, triples, has_pairs, headed, in_workbook)
+        first = int((triples & (stamps.seconds > 0)).argmax())
+        if retyped is None:
+            cure = self._grid.cure("write it as 1:30, or head it [hh:mm:ss]", self._entry("mm:ss:00", "hh:mm:ss"))
+            fault = "may be minutes and seconds to which a spreadsheet has added :00"
+            raise self._bad(rows, cells, first, f"{fault}; {cure}")
+        if retyped:
+            said = self._bad(rows, cells, first, "and its like were read as minutes and seconds, as the header says")
+            self._grid.notes[f"retyped {self._heading.place}"] = str(said)
+        return retyped
+
+    def _entry(self, unit: str, other: str) -> str:
+        return f'[columns] {self._channel} = {{column = {self._heading.in_sheet}, unit = "{unit}"}} (or "{other}")'
+
+    def _is_of_the_day(self, first: Stamps) -> bool:
+        """Whether "8:30" with no unit is surely the clock."""
+        in_workbook = self._grid.source.title is not None and _EARLIEST_SHIFT_S <= first.seconds[0] < _DAY_S
+        return first.two_parts and (in_workbook or bool(_CLOCK_WORDS.search(key_of(self._heading.text))))
+
+    def _undo_exchange(self, stamps: Stamps, cells: list[str], rows: Sequence[int]) -> None:
+        """Puts back the days and months that a spreadsheet exchanged."""
+        if self._exchanged is None:
+            stated = self._options.date_order
+            in_workbook = self._grid.source.title is not None
+            self._exchanged = in_workbook and stated != "year-first" and day_taken_for_month(stamps)
+            if self._exchanged and not stated and not stamps.unordered.any():
+                fault = "and the dates after it go by months, as when a spreadsheet takes the day for the month"
+                cure = '[file] date_order = "day-first" exchanges them, and "year-first" leaves them'
+                raise Unsettled(str(self._bad(rows, cells, 0, f"{fault}; in the sheet, {cure}")), "date_order")
+            if self._exchanged:
+                self._grid.notes["exchanged"] = (
+                    f"{self._grid.name}: a spreadsheet had exchanged day and month in some dates; they were put back"
+                )
+        if self._exchanged:
+            _exchange(stamps)
 
     def _unwrap(self, seconds: Floats, hourly: bool, cells: list[str], rows: Sequence[int]) -> Floats:
         """Carries a clock with no date past midnight, or one with no hours past the hour."""
@@ -196,7 +219,10 @@ class ClockColumn:
             self._order = self._look_ahead()
             if self._order is None:
                 cure = self._grid.cure("write dates as 2024-01-31", key)
-                raise self._bad(rows, cells, int(other_day.argmax()), f"could have its day or its month first; {cure}")
+                fault = self._bad(
+                    rows, cells, int(other_day.argmax()), f"could have its day or its month first; {cure}"
+                )
+                raise Unsettled(str(fault), "date_order")
         if self._order is None and first.day[0] != first.month[0]:
             self._grid.notes["dates"] = (
                 f"{self._grid.name}: {tidy(cells[0])!r} could have its day or its month first. That does not change k, "
@@ -233,6 +259,11 @@ class ClockColumn:
 
     def _bad(self, rows: Sequence[int], cells: list[str], index: int, message: str) -> InputError:
         return self._grid.error(rows[index], self._heading, f"{tidy(cells[index])[:40]!r} {message}")
+
+
+def _exchange(stamps: Stamps) -> None:
+    converted = ~stamps.unordered & (stamps.day <= 12)
+    stamps.day[converted], stamps.month[converted] = stamps.month[converted], stamps.day[converted]
 
 
 def _order_shown(stamps: Stamps) -> DateOrder | None:

@@ -116,3 +116,4 @@ class FileOptions(Table):
     worksheet: str | None = None
     kind: Literal["log", "table"] | None = None
     missing: tuple[str, ...] = ()
+    ignore: tuple[Heading, ...] = ()  # columns not to be read, whatever their headers
