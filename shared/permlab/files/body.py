@@ -36,7 +36,8 @@ class Body:
             line = (self.source.delimiter or "\t").join(row).strip()
             marked = _COMMENT.match(line)
             ways = cuts(line[marked.end() :]) if marked else cuts(line) if _width(row) == 1 else []
-            as_cut = row if len(row) >= self.width and 2 * _width(row) > self.width else None
+            loosely = self.source.delimiter != " " and len(row) >= self.width and 2 * _width(row) > self.width
+            as_cut = row if loosely or _width(row) == self.width else None
             cells = next((cells for cells in ways if _width(cells) == self.width), as_cut)
             if cells and re.search(r"[^\W\d]", line) and not _is_reading(cells):
                 yield place, cells

@@ -84,10 +84,11 @@ def find_header(candidates: Sequence[Source], name: str, expected: frozenset[str
     """The row with most of the `expected` names. With a sheet to name its columns (`keyed`), a file needs none."""
     search = _Search(expected)
     found = search.headers(candidates)
-    if not search.faults and not any(header.merit.known > 1 for header in found):
+    if not search.faults and not any(header.merit.known > 1 and header.merit.fits for header in found):
         cut = search.headers([split for source, top in search.tops for split in splits(source, top)])
         named = [header for header in cut if header.merit.known > 1]
-        found += [header for header in named if header.merit.fits] or named
+        if not any(header.merit.known > 1 for header in found):
+            found += [header for header in named if header.merit.fits] or named
     if search.faults and not any(header.merit.known for header in found):
         raise search.faults[-1]
     best = max(found, key=_by_merit, default=None)

@@ -15,7 +15,7 @@ _IN_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _WORD_START = re.compile(r"^|(?<=[ _,;:/-])|(?<=[a-z]{2})(?=[A-Z])")
 _PROCESSING = re.compile(r"[ _](avg|mean|smp|tot)$", re.IGNORECASE)
 # At the end of a name these are far likelier to be words or labels than inches, tonnes, days and degrees.
-_NOT_UNITS = frozenset({"in", "t", "of", "y", "second"})
+_NOT_UNIT = re.compile(r"in|t|of|y|[a-z]+1", re.IGNORECASE)
 
 
 def tidy(text: str) -> str:
@@ -80,7 +80,7 @@ class Heading:
         text = tidy(self.text)
         name = _PROCESSING.sub("", _IN_BRACKETS.sub("", text).strip(" :"))
         endings = [name[start.start() :].strip() for start in _WORD_START.finditer(name)]
-        for written in (*_IN_BRACKETS.findall(text), *(end for end in endings if end.lower() not in _NOT_UNITS)):
+        for written in (*_IN_BRACKETS.findall(text), *(end for end in endings if not _NOT_UNIT.fullmatch(end))):
             for unit in (written.replace("_", " "), written.replace("_", "/")):
                 if is_unit(unit, kind):
                     return unit
