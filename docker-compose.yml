@@ -93,7 +93,7 @@ services:
 
   grafana:
     <<: *always
-    # Its root stays writable: the InfluxDB data source is a plugin that updates itself.
+    # Its root stays writable: the InfluxDB data source is a plugin that fails on a read-only one.
     image: grafana/grafana:13.2.3
     cap_drop: [ALL]
     environment:
@@ -103,6 +103,7 @@ services:
       GF_AUTH_ANONYMOUS_ENABLED: ${GRAFANA_ANONYMOUS:-true}
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/wall.json
+      GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
       GF_NEWS_NEWS_FEED_ENABLED: "false"

@@ -75,7 +75,7 @@ def _needs_restart(lab: Lab, member: Member) -> bool:
 def not_ready(lab: Lab) -> list[str]:
     """What keeps the lab from storing readings. /healthz is public, so it names no path."""
     problems = lab.missing()
-    problems += [f"{name} cannot write to its disk" for name, code in alarms(lab) if code in _NOT_STORING]
+    problems += [f"{name} cannot store readings" for name, code in alarms(lab) if code in _NOT_STORING]
     with suppress(OSError):
         if shutil.disk_usage(lab.settings.lab.data_dir).free < _FULL_BYTES:
             problems.append("the disk is full")

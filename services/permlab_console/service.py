@@ -12,6 +12,7 @@ from starlette.types import ASGIApp
 from permlab.errors import InputError
 from permlab.settings import Settings
 from permlab.settings.values import Address
+from permlab_console.actions.uploads import discard_unfinished
 from permlab_console.app import create_app
 from permlab_console.lab import Lab
 from permlab_console.security.access import Access
@@ -66,4 +67,6 @@ async def run(settings: Settings) -> None:
         board = Board(lab)
         if settings.console.webhook:
             Webhook(lab, board, settings.console.webhook.get_secret_value())
-        await lab.service.serve(lambda: _serve_http(lab, create_app(lab, board, access)))
+        await lab.service.serve(
+            lambda: _serve_http(lab, create_app(lab, board, access)), lambda: discard_unfinished(lab)
+        )

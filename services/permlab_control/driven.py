@@ -82,7 +82,8 @@ class DrivenRunner(Runner):
             text + (f", {self.programme.step_in_words(self._index)}" * bool(self.programme.gradients)), setting=goal
         )
         self._held_s = 0.0
-        return self._new_hold(live, self._point_s), goal
+        leaves_a_point = live.progress.point_steady and not self._is_at(report, goal)
+        return self._new_hold(live, self._point_s if leaves_a_point else None), goal
 
     def _towards(self, goal: float, report: OutputReport, dt_s: float) -> float:
         """From where the gateway says that the output is, so that after any break the ramp starts from there."""
@@ -94,7 +95,8 @@ class DrivenRunner(Runner):
         by_head = bool(self.programme.gradients)
         unfollowed = by_head and hold.heads.level is not None and not hold.heads.followed
         self._stalled = unfollowed and self._held_s > max(_STALLED_S, _STALLED_READINGS * (live.interval_s or 0.0))
-        if hold.is_steady(live) and self._is_this_steps(hold, progress, tolerance):
+        stuck = unfollowed and not self._is_near(progress, tolerance)
+        if not stuck and hold.is_steady(live) and self._is_this_steps(hold, progress, tolerance):
             if by_head and not self._is_near(progress, tolerance) and progress.laminar:
                 self._learn_length(live)
                 if self._trim(hold, live, goal):
@@ -103,11 +105,12 @@ class DrivenRunner(Runner):
                 self._move(response=learn(self.position.response, goal, hold.heads.level))
             self._take_point(live)
         elif self._is_out_of_time(progress):
-            if unfollowed:  # a higher step would come all at once, when it gives
+            if stuck:  # a higher step would come all at once, when it gives
                 self._halt(Hazard("the head has not followed its setting", "check the supply, then resume"))
             else:
                 self._give_up_step(progress)
         elif by_head and not self._is_near(progress, tolerance) and abs(hold.heads.error() or 0.0) > tolerance:
+            self._patience = self._patience or hold.heads.readings
             self._trim(hold, live, goal)
 
     def _trim(self, hold: Hold, live: LiveMessage, goal: float) -> bool:

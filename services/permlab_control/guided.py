@@ -11,11 +11,14 @@ _BY_HAND = 0.1  # a person need set a step no nearer than this; k comes from wha
 
 
 class GuidedRunner(Runner):
+    _by_hand = False
+
     def _work(self, seen: Observation, dt_s: float) -> None:
         live = seen.live
         if live is None or live.silent or self.position.state != "running":
             return
         progress = live.progress
+        self._by_hand = progress.by_hand
         if self.at_end:
             self._held_s += dt_s
             if not progress.by_hand:
@@ -62,6 +65,9 @@ class GuidedRunner(Runner):
         return f"{self.programme.output} of {self._in_words(self._target)}"
 
     def _doing(self) -> dict[str, Any]:
-        if self.at_end or (self._hold and self._hold.reached_s is not None):
-            return {"state": "guiding"}
-        return {"state": "guiding", "advice": f"set the {self.programme.output} to {self._in_words(self._target)}"}
+        setting = f"{self.programme.output} to {self._in_words(self._target)}"
+        if self._by_hand:
+            advice = "take another reading" if self.at_end else f"set the {setting}, and take a reading"
+        else:
+            advice = "" if self.at_end or (self._hold and self._hold.reached_s is not None) else f"set the {setting}"
+        return {"state": "guiding", "advice": advice}

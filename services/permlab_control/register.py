@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from permlab.archive import Archive, StoredTest
+from permlab.bus import Service
 from permlab.errors import InputError
 from permlab.messages.programme import Position, ProgrammeEntry, ProgrammeStatus, Steer
 from permlab.settings import Rig, Settings
@@ -22,42 +23,49 @@ class ProgrammeTest:
     output: OutputTable | None
     runner: Runner
     stop_sent: bool = False
-    stopped: bool = False  # by an operator, though the archive may not show it yet
+    stop_heard: str | None = None  # the id of an operator's stop, which the archive may not show yet
     status: ProgrammeStatus | None = None
 
 
-class ProgrammeRegister:
-    """`alarms` is the service's own table."""
+@dataclass(frozen=True)
+class _Failure:
+    test: str
+    document: dict[str, Any]
+    why: str
 
-    def __init__(self, archive: Archive, alarms: dict[str, str]) -> None:
-        self._archive, self._alarms = archive, alarms
+
+class ProgrammeRegister:
+    def __init__(self, service: Service, archive: Archive) -> None:
+        self._service, self._archive = service, archive
         self.running: dict[str, ProgrammeTest] = {}  # by rig
         self._done: dict[str, ProgrammeStatus] = {}  # by rig: a test that stopped itself, until the next starts
         self._ended: dict[str, ProgrammeTest] = {}  # by rig: its output has yet to be released
-        self._failed: dict[str, dict[str, Any]] = {}  # by rig: the sheet, which is tried again once it is corrected
+        self._failed: dict[str, _Failure] = {}  # by rig; each is tried again once its sheet is corrected
         self._settings: Settings | None = None
-        self._cursor = -1
-        self._last_action: str | None = None
+        self._cursor = 0
+        self._last_action: int | None = None
 
     def follow(self, settings: Settings) -> None:
-        changes = self._archive.changes(max(self._cursor, 0))
+        """If the archive cannot be read this raises, and every programme stays as it was."""
+        changes = self._archive.changes(self._cursor)
         if changes.tests or settings is not self._settings:
             self._review(settings)
         self._cursor, self._settings = changes.cursor, settings
         newest = self._archive.actions(last=1) if self.running else []
-        if newest and (changes.tests or newest[0].message.id != self._last_action):
+        if newest and newest[0].number != self._last_action:
             for test in self.running.values():
                 self._obey(test)
-            self._last_action = newest[0].message.id
+            self._last_action = newest[0].number
 
     def fail(self, rig: str, why: str) -> None:
         test = self._ended[rig] = self.running.pop(rig)
-        self._raise(rig, test.id, test.document, why)
+        self._set_failed(self._failed | {rig: _Failure(test.id, test.document, why)})
 
     def take_last_position(self, rig: str, test: str) -> Position | None:
         """That of a programme whose output is being released. It is given once, so that the log says so once."""
-        found = self._ended.pop(rig, None) or self.running.get(rig)
-        if found is None or found.id != test or found.runner.setting is None:
+        known = (self.running.get(rig), self._ended.pop(rig, None))
+        found = next((each for each in known if each and each.id == test), None)
+        if found is None or found.runner.setting is None:
             return None
         found.runner.setting = None
         return found.runner.position
@@ -72,30 +80,33 @@ class ProgrammeRegister:
         return statuses
 
     def _review(self, settings: Settings) -> None:
-        before, self.running, self._done = self.running, {}, {}
-        failed, self._failed = self._failed, {}
+        running, done, failed = {}, {}, {}
         for rig in settings.rigs:
             stored = next(iter(self._archive.tests(rig=rig.id, limit=1)), None)
-            if stored is None or stored.recorded or "programme" not in stored.document:
+            if stored is None or stored.recorded or not stored.document.get("programme"):
                 continue
-            try:
-                if stored.stopped is not None:
-                    self._note_stop(rig.id, stored)
-                elif failed.get(rig.id) == stored.document:
-                    self._failed[rig.id] = stored.document
-                else:
-                    self.running[rig.id] = self._take_up(rig, stored, before.get(rig.id))
-            except InputError as error:
-                self._raise(rig.id, stored.id, stored.document, str(error))
-        for name in failed.keys() - self._failed.keys():
-            del self._alarms[f"programme-failed {name}"]
-        for name, test in before.items():
-            if name not in self.running or self.running[name].id != test.id:
-                self._ended[name] = test
+            if stored.stopped is not None:
+                if status := self._stopped_itself(stored):
+                    done[rig.id] = status
+            elif rig.id in self._failed and self._failed[rig.id].document == stored.document:
+                failed[rig.id] = self._failed[rig.id]
+            else:
+                try:
+                    running[rig.id] = self._take_up(rig, stored, self.running.get(rig.id))
+                except InputError as error:
+                    failed[rig.id] = _Failure(stored.id, stored.document, str(error))
+        self._ended |= {rig: test for rig, test in self.running.items() if running.get(rig) is not test}
+        self.running, self._done, self._last_action = running, done, None
+        self._set_failed(failed)
 
-    def _raise(self, rig: str, test: str, document: dict[str, Any], why: str) -> None:
-        self._failed[rig] = document
-        self._alarms[f"programme-failed {rig}"] = f"the programme of test {test!r} cannot be run: {why}"
+    def _set_failed(self, failed: dict[str, _Failure]) -> None:
+        for rig in self._failed.keys() - failed.keys():
+            self._service.clear(f"programme-failed {rig}")
+        for rig, failure in failed.items():
+            self._service.alarm(
+                f"programme-failed {rig}", f"the programme of {failure.test!r} cannot run: {failure.why}"
+            )
+        self._failed = failed
 
     def _take_up(self, rig: Rig, stored: StoredTest, known: ProgrammeTest | None) -> ProgrammeTest:
         sheet = stored.sheet
@@ -110,18 +121,14 @@ class ProgrammeRegister:
         runner = DrivenRunner(sheet, output, position) if output else GuidedRunner(sheet, position)
         return ProgrammeTest(stored.id, stored.document, output, runner)
 
-    def _note_stop(self, rig: str, stored: StoredTest) -> None:
+    def _stopped_itself(self, stored: StoredTest) -> ProgrammeStatus | None:
         position = self._logged_position(stored.id)
-        if position and position.state == "stopping" and stored.sheet.programme:
-            steps = len(stored.sheet.programme.steps)
-            self._done[rig] = ProgrammeStatus(
-                test=stored.id,
-                state="finished",
-                step=steps,
-                steps=steps,
-                summary="the test has stopped itself",
-                since=stored.stopped or 0.0,
-            )
+        if position is None or position.state != "stopping":
+            return None
+        steps, summary = position.index, "the test has stopped itself"
+        return ProgrammeStatus(
+            test=stored.id, state="finished", step=steps, steps=steps, summary=summary, since=stored.stopped or 0.0
+        )
 
     def _logged_position(self, test: str) -> Position | None:
         actions = (logged.message.action for logged in reversed(self._archive.actions_of_kind(["programme"], test)))
@@ -132,3 +139,5 @@ class ProgrammeRegister:
         commands = [action for action in actions if isinstance(action, Steer)]
         for command in commands[test.runner.position.commands :]:
             test.runner.obey(command)
+        if test.stop_heard and (logged := self._archive.action(test.stop_heard)) and logged.refused:
+            test.stop_heard = None

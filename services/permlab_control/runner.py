@@ -31,6 +31,7 @@ class Runner(ABC):
         self._per_step = self.programme.setting_per_step(sheet)
         self._hold: Hold | None = None
         self._held_s = 0.0  # at this step, for its time limit
+        self._patience = 0  # the readings that the head takes to level off
         self._point_s: float | None = None  # the point under way
 
     @abstractmethod
@@ -123,7 +124,7 @@ class Runner(ABC):
         self.entries.append(ProgrammeEntry(text=text, position=self.position))
 
     def _new_hold(self, live: LiveMessage, point_before_s: float | None) -> Hold:
-        self._hold = Hold(point_before_s, HeadWatch(measured_head(self.sheet, live), self._target))
+        self._hold = Hold(point_before_s, HeadWatch(measured_head(self.sheet, live), self._target, self._patience))
         return self._hold
 
     def _is_near(self, progress: Progress, tolerance: float) -> bool:

@@ -12,7 +12,7 @@ from permlab.bus import Delivery, Outbox, Service
 from permlab.errors import InputError
 from permlab.messages.actions import ActionMessage, Stop
 from permlab.messages.base import BadMessage, decode
-from permlab.messages.outputs import MAX_BYTES, OutputCommand, OutputReport
+from permlab.messages.outputs import MAX_BYTES, REPORT_EVERY_S, OutputCommand, OutputReport
 from permlab.messages.programme import ProgrammeEntry, Steer
 from permlab.messages.state import LiveMessage
 from permlab.messages.topics import rig_of
@@ -23,6 +23,7 @@ from permlab_control.register import OPERATOR, ProgrammeRegister, ProgrammeTest
 _TICK_S = 0.5
 _LIVE_FOR_S = 10.0  # a running test is spoken of at least every 3 s, and a restart of its service takes a few more
 _REPORT_FOR_S = 3.0
+_FIRST_WORD_S = 4.0
 
 
 async def run(settings: Settings) -> None:
@@ -35,7 +36,7 @@ class Control:
     def __init__(self, service: Service, archive: Archive) -> None:
         self._service, self._archive = service, archive
         self._outbox = Outbox(service, [service.topics.actions])
-        self._register = ProgrammeRegister(archive, service.alarms)
+        self._register = ProgrammeRegister(service, archive)
         self._live: dict[str, tuple[bytes, float]] = {}  # most are replaced before they are read
         self._reports: dict[tuple[str, str], tuple[OutputReport, float]] = {}  # by rig and output
         self._seq = itertools.count()
@@ -46,6 +47,7 @@ class Control:
 
     async def keep_ticking(self) -> None:
         await self._outbox.stored()  # the log says where each programme stood, so it must first be whole
+        await self._hear_the_rigs()
         last = time.monotonic()
         while True:
             try:
@@ -66,9 +68,19 @@ class Control:
             self._announce()
             await asyncio.sleep(_TICK_S)
 
+    async def _hear_the_rigs(self) -> None:
+        """After a quick restart a lease is still running, and must not be let go for want of a first message."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FIRST_WORD_S):
+                await asyncio.sleep(2 * REPORT_EVERY_S)
+                while any(
+                    r.setting is not None and rig not in self._live for (rig, _), (r, _) in self._reports.items()
+                ):
+                    await asyncio.sleep(0.1)
+
     def _tick(self, rig: str, test: ProgrammeTest, dt_s: float) -> None:
         runner = test.runner
-        if test.stopped:
+        if test.stop_heard:
             return
         stage = None
         if runner.at_end and runner.position.state == "running":
@@ -97,7 +109,7 @@ class Control:
             if (report := self._report_of(rig, name)) is None:
                 continue
             test = self._register.running.get(rig)
-            wanted = test and not (release or test.stopped) and test.runner.programme.output == name
+            wanted = test and not (release or test.stop_heard) and test.runner.programme.output == name
             value = test.runner.setting if test and wanted else None
             if value is None and report.setting is None:
                 continue
@@ -133,7 +145,8 @@ class Control:
         return report if time.monotonic() - heard < _REPORT_FOR_S else None
 
     def _on_live(self, delivery: Delivery) -> None:
-        if (rig := rig_of(delivery.topic)) in self._register.running and not delivery.retained:
+        rig = rig_of(delivery.topic)
+        if not delivery.retained and any(known.id == rig for known in self._service.settings.rigs):
             self._live[rig] = (delivery.payload, time.monotonic())
 
     def _on_report(self, delivery: Delivery) -> None:
@@ -153,4 +166,4 @@ class Control:
             if isinstance(message.action, Steer) and message.action.command == "abort":
                 test.runner.abort()
             elif isinstance(message.action, Stop):
-                test.stopped = True
+                test.stop_heard = message.id

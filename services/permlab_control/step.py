@@ -10,6 +10,7 @@ _STEP_LIMITS_S = ((1e-5, 2 * 3600.0), (1e-8, 24 * 3600.0), (0.0, 7 * 24 * 3600.0
 _UNKNOWN_K_M_S = 1e-7
 # A point is judged once more as it ends, on the rows before the next step. A verdict must outlast its first moment.
 _CONFIRM = 0.15  # of the point's age
+_CONFIRM_CREEPING = 1.5  # a head that is still creeping would yet cut the point in two
 _CONFIRM_READINGS = 3
 
 
@@ -19,7 +20,7 @@ def step_limit_s(programme: Programme, progress: Progress) -> float:
 
 
 class Hold:
-    """`point_before_s` names the point that was under way before the output moved."""
+    """`point_before_s` names the point that was already steady before the output moved."""
 
     def __init__(self, point_before_s: float | None, heads: HeadWatch) -> None:
         self.heads = heads
@@ -54,5 +55,6 @@ class Hold:
         if self._steady_from_s is None:
             return False
         age_s = self._steady_from_s - (progress.point_began_s or 0.0)
-        wait_s = max(_CONFIRM * age_s, _CONFIRM_READINGS * (live.interval_s or 0.0))
+        share = _CONFIRM_CREEPING if self.heads.is_creeping else _CONFIRM
+        wait_s = max(share * age_s, _CONFIRM_READINGS * (live.interval_s or 0.0))
         return progress.elapsed_s - self._steady_from_s >= wait_s

@@ -9,10 +9,12 @@ Response = tuple[tuple[float, float], ...]  # (setting, head), oldest first
 _APART = 0.1  # two heads that differ by less give a slope that is mostly noise
 _FIRST_SLOPE = 1.25  # from one pair a fixed loss looks like a low gain, and to take it for one would overshoot
 _MOST = 3.0  # setting over head, or the reverse: beyond this a sensor or a line is at fault
-_LEAST_READINGS = 6
+_LEAST_READINGS = 12
 _KEPT_READINGS = 600
 _FOLLOWED = 0.2  # of the move that was asked for: a head that has moved less is stalled
 _LEVELLED = 0.04  # of the move so far, in the last third of its time; a first-order lag is then within 1.5% of its end
+_CREEP = 0.01  # half of the change at which the reducer begins another point
+_SIGMAS = 5.0  # it is asked at every reading, so three would now and then be chance
 
 
 def learn(response: Response, setting: float, head: float) -> Response:
@@ -37,16 +39,19 @@ def _bounded(value: float, usual: float) -> float:
 
 
 class HeadWatch:
-    """The head's readings since a setting was reached, and whether they have levelled off."""
+    """The head's readings since a setting was reached, and whether they have levelled off.
 
-    def __init__(self, start: float | None, target: float) -> None:
-        self._start, self._target = start or 0.0, target
+    A small move hides its lag in the noise, so it is given the `patience`, in readings, that a larger one needed.
+    """
+
+    def __init__(self, start: float | None, target: float, patience: int = 0) -> None:
+        self._start, self._target, self._patience = start or 0.0, target, max(patience, _LEAST_READINGS)
         self._heads: list[float] = []
-        self._every, self._seen = 1, 0
+        self._every, self.readings = 1, 0
 
     def add(self, head: float) -> None:
-        self._seen += 1
-        if self._seen % self._every == 0:
+        self.readings += 1
+        if self.readings % self._every == 0:
             self._heads.append(head)
         if len(self._heads) >= _KEPT_READINGS:
             self._heads, self._every = self._heads[1::2], 2 * self._every
@@ -65,14 +70,27 @@ class HeadWatch:
 
     def error(self) -> float | None:
         """How far the head lies from its target, as a share: but only once neither lag nor noise explains that."""
-        if len(self._heads) < _LEAST_READINGS or not self.followed:
+        if self.readings < self._patience or not self.followed:
             return None
+        level = fmean(self._thirds()[1])
+        miss = abs(level - self._target)
+        levelled = self._drift() < min(_LEVELLED * abs(level - self._start), miss / 4)
+        return level / self._target - 1 if levelled and _SIGMAS * self._noise() < miss else None
+
+    @property
+    def is_creeping(self) -> bool:
+        if len(self._heads) < _LEAST_READINGS:
+            return False
+        return self._drift() > max(_CREEP * self._target, _SIGMAS * self._noise())
+
+    def _drift(self) -> float:
         middle, last = self._thirds()
-        level = fmean(last)
-        miss, drift = abs(level - self._target), abs(level - fmean(middle))
-        noise = pstdev([*middle, *last]) / sqrt(len(last))
-        levelled = drift < min(_LEVELLED * abs(level - self._start), miss / 4)
-        return level / self._target - 1 if levelled and 6 * noise < miss else None
+        return abs(fmean(last) - fmean(middle))
+
+    def _noise(self) -> float:
+        """The standard error of `level`."""
+        last = self._thirds()[1]
+        return pstdev(last) / sqrt(len(last))
 
     def _thirds(self) -> tuple[Sequence[float], Sequence[float]]:
         third = max(len(self._heads) // 3, 1)

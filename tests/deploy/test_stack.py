@@ -3,8 +3,9 @@
 import configparser
 import json
 import shlex
+import shutil
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import httpx
@@ -12,6 +13,7 @@ import pytest
 import trustme
 from paho.mqtt.publish import single
 
+from permlab.archive import Archive
 from permlab_cli import container_health
 from support.lab import PERMLAB, permlab
 from support.servers import InfluxDB, Process, free_port, listening, need, wait_for
@@ -98,15 +100,40 @@ def test_the_deployed_lab_works(lab):
     a_recorded_test_is_reduced_and_fitted(lab)
     both_gateways_and_the_simulator_are_stored(lab)
     a_rig_cannot_add_to_another_rigs_test(lab)
+    in_recorder(lab, "backup", "/backups")
+    influxdb_is_rebuilt(lab)
     checks = {name: lab.containers.check_health(name) for name in (*OURS, "mosquitto")}
     assert {name: check.wait(60) for name, check in checks.items()} == dict.fromkeys(checks, 0)
     for process in reversed(lab.processes.values()):
         assert process.stop() == 0, lab.logs()
+    the_backup_is_restored(lab)
     assert "Received PUBLISH" in lab.broker.log()
     assert "Denied" not in lab.broker.log()
     logs = lab.logs() + lab.broker.log() + lab.influxdb.log()
     assert "Traceback" not in logs
     assert not [secret for secret in secrets_of(lab.folder) if secret in logs]
+
+
+def in_recorder(lab, *words):
+    """As `docker compose exec recorder permlab …`."""
+    done = lab.containers.execute("recorder", *words)
+    assert done.returncode == 0, done.stderr
+
+
+def influxdb_is_rebuilt(lab):
+    lab.influxdb.query("DROP MEASUREMENT stage")
+    in_recorder(lab, "rebuild")
+    assert lab.influxdb.query("SELECT * FROM stage WHERE test = 'goetz-water'")
+
+
+def the_backup_is_restored(lab):
+    data = lab.folder / "volumes" / "data"
+    shutil.rmtree(data)
+    data.mkdir()
+    (backup,) = (lab.folder / "backups" / "archive").iterdir()
+    in_recorder(lab, "restore", f"/backups/{backup.name}")
+    with closing(Archive(data / "archive.sqlite")) as archive:
+        assert archive.result("goetz-water").result.stages[0].steady
 
 
 def a_recorded_test_is_reduced_and_fitted(lab):

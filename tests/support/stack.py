@@ -14,7 +14,7 @@ import yaml
 from dotenv import dotenv_values
 
 from permlab_cli.lab.folder import prepare
-from support.lab import PERMLAB
+from support.lab import PERMLAB, permlab
 from support.servers import Process, free_port, need
 
 ROOT = Path(__file__).parents[2]
@@ -100,6 +100,12 @@ class Containers:
         shutil.copy(config, alone)
         command[command.index(str(config))] = alone
         return Process([*PERMLAB, *command], self.folder / f"{name}.log", env=self.environment(name))
+
+    def execute(self, name, *words):
+        """Runs a permlab command in the service's working folder, with its environment."""
+        assert self.services[name]["working_dir"] == "/etc/permlab"
+        arguments, folder = (self._mapped(name, word) for word in words), self.folder / "containers" / name
+        return permlab(*arguments, cwd=folder, env={**os.environ, **self.environment(name)})
 
     def check_health(self, name):
         """Starts the service's own health check."""
