@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from permlab.soils.grain.lab_model import LabModel
 from permlab.soils.grain.predict import LAB, SoilPrediction, bias_by_method, predict
-from support.soils import muddy_sands, usksat_sands
+from support.soils import mixed_soils, muddy_sands, usksat_sands
 
 SCORED = 1000
 DRAWS = {0: 20, 5: 100, 10: 100, 30: 100, 100: 50, 1000: 10}  # by the number of tests
@@ -66,6 +66,20 @@ def report(title, soils):
     return errors[best], *means[30]
 
 
+def report_mix(soils):
+    """The interval on fine soils and on sands apart, of a model trained on both."""
+    print("\nMade-up mix from clay to sand\ntests  covers fine soils  covers sands  median span for sands")
+    for size in (30, 100, 1000):
+        random, rows = np.random.default_rng(size), []
+        for _ in range(DRAWS[size]):
+            drawn = [soils[index] for index in random.permutation(len(soils))[: size + SCORED]]
+            low, high = np.array([each.pi90_m_s for each in LabModel(drawn[:size]).predict(drawn[size:])]).T
+            measured, d50 = np.array([(soil.k_m_s, soil.d_mm[50]) for soil in drawn[size:]]).T
+            covered, fine = (low <= measured) & (measured <= high), d50 < 0.063
+            rows.append((covered[fine].mean(), covered[~fine].mean(), np.median((high / low)[~fine])))
+        print("{:5}  {:17.1%}  {:12.1%}  {:16.0f}-fold".format(size, *np.mean(rows, axis=0)))
+
+
 def main():
     if not os.environ.get("PERMLAB_CASES"):
         sys.exit("set PERMLAB_CASES to the folder that holds outside/usksat-sands.csv")
@@ -74,6 +88,7 @@ def main():
     bare = [replace(s, d_mm={10: s.d_mm[10]}, fines_percent=None, fineness_modulus=None, grading=None) for s in sands]
     report("USKSAT, d10 and porosity", bare)
     report("Made-up muddy sands", muddy_sands(3000, seed=1))
+    report_mix(mixed_soils(3000, seed=1))
     met = error <= 1.05 * best and 0.85 <= coverage <= 0.95
     verdict = "met" if met else "MISSED"
     print(f"\nUSKSAT on 30 tests: {error / best:.3f} of the best formula's error, covering {coverage:.1%}: {verdict}")

@@ -1,4 +1,3 @@
-import csv
 import json
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from permlab_cli.commands import fit, grading, infiltrate, predict
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 GOETZ, RAHMAN = EXAMPLES / "published/goetz-k-e.csv", EXAMPLES / "published/rahman-sands.csv"
+ALLEN = EXAMPLES / "published/allen-wsdot.csv"
 SOILS, SIEVES, PROFILE, SHEET = (
     EXAMPLES / "soils" / n for n in ("soils.csv", "sieves.csv", "profile.csv", "graded.toml")
 )
@@ -49,11 +49,9 @@ def test_fit_gives_the_documented_json():
     assert ottawa == pytest.approx({"r1_m_s": 3.6e-4, "r2_m_s": 4.1e-4, "r3_m_s": 5.6e-4}, rel=0.05)
 
 
-def test_fit_gives_the_slopes_of_mesri_and_olsons_clays(cases, table):
-    with open(cases / "outside/clays.csv", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if row["reference"].startswith("Mesri")]
-    lines = [f"{r['clay_type']},{r['porosity']},{float(r['permeability_measured']) * 9.77e6}" for r in rows]
-    fits = answer("fit", table("material,porosity,k [m/s]", *lines))["fits"]
+def test_fit_gives_the_slopes_of_mesri_and_olsons_clays(cases):
+    named = ("--column", "material=clay_type", "--column", "k=permeability_measured [m²]")
+    fits = answer("fit", cases / "outside/clays.csv", *named, "--where", "reference=Mesri_Olsen_1971")["fits"]
     slopes = {fit["material"]: fit["log_log_slope"] for fit in fits}
     assert slopes == pytest.approx({"smectite": 3.01, "illite": 3.58, "kaolinite": 4.94}, abs=0.01)
     assert {fit["best"] for fit in fits} <= {"power", "log-linear"}  # no straight line spans five decades
@@ -88,11 +86,29 @@ def test_fit_says_what_it_could_not_use(table):
 def test_predict_gives_rahmans_values_and_the_documented_json():
     found = answer("predict", RAHMAN)
     soils = {soil["id"]: soil for soil in found["soils"]}
-    for name, k in {"S-1": 3.74e-4, "S-2": 3.73e-4, "S-3": 3.95e-4, "S-5": 2.85e-4}.items():
+    for name, k in {"S-1": 3.74e-4, "S-2": 3.73e-4, "S-3": 3.95e-4, "S-4": 2.61e-4, "S-5": 2.85e-4}.items():
         assert soils[f"{name}/0.70"]["k_m_s"]["rahman"] == pytest.approx(k, rel=0.01)
     assert (soils["S-1/0.70"]["outside_range"], soils["S-1/0.70"]["lab_pi90_m_s"]) == ([], None)
     assert soils["S-3/0.70"]["outside_range"] == ["hazen"]
     assert found["bias"]["hazen"]["n"] == 20
+
+
+def test_predict_gives_the_biases_that_allen_found_on_his_specimens():
+    found = answer("predict", ALLEN)["bias"]
+    published = {
+        "slichter-wsdot": (1.14, 0.80), "terzaghi-wsdot": (1.05, 0.84), "chapuis-wsdot": (1.05, 0.84),
+        "slichter": (2.89, 1.64), "chapuis": (1.21, 1.02),
+    }  # fmt: skip
+    for method, (mean, cov) in published.items():
+        assert (found[method]["n"], found[method]["mean"], found[method]["cov"]) == pytest.approx(
+            (73, mean, cov), abs=0.02
+        )
+
+
+@pytest.mark.parametrize(("compacted", "published"), [("no", 0.84), ("yes", 1.00)])
+def test_carriers_curve_is_closed_so_as_to_give_about_allens_bias(compacted, published):
+    found = answer("predict", ALLEN, "--where", f"compacted={compacted}")["bias"]["carrier"]
+    assert found["mean"] == pytest.approx(published, rel=0.3)  # the table has four of the sizes that he summed over
 
 
 def test_predict_trains():

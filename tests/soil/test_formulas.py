@@ -56,6 +56,12 @@ def test_grain_shape():
     assert 100 * rounded["carrier"] == pytest.approx(0.058841 * (6.95 / 6.35) ** 2, rel=2e-4)
 
 
+def test_carrier_closes_the_curve_at_a_tenth_of_d10():
+    # In cm: 10% from 0.002 to 0.02, 20% to 0.04, 30% to 0.08, 30% to 0.16 and 10% to 0.32 sum to 3608.
+    soil = Soil(d_mm={10: 0.2, 30: 0.4, 60: 0.8, 90: 1.6}, void_ratio=2 / 3)
+    assert 100 * one(soil).k_m_s["carrier"] == pytest.approx(19_900 * (100 / 3608) ** 2 / 6.95**2 * 8 / 45, rel=2e-3)
+
+
 def test_alyamani_sen_as_in_rahmans_table_5():
     assert one(Soil(d_mm={10: 0.21, 50: 0.7}, i0_mm=0.16)).k_m_s["alyamani-sen"] == pytest.approx(4.46e-4, rel=0.002)
 

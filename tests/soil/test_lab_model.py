@@ -1,12 +1,14 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from permlab import read_soils
 from permlab.soils.grain.lab_model import LabModel
-from permlab.soils.grain.predict import bias_by_method, predict
+from permlab.soils.grain.predict import bias_by_method, predict, training_bias
 from permlab.soils.grain.soil import Soil
-from support.soils import foreign_sands, muddy_sands, usksat_sands
+from support.soils import foreign_sands, mixed_soils, muddy_sands, usksat_sands
 
 UNSEEN = foreign_sands(300, seed=1000)
 MUDDY = muddy_sands(1300, seed=0)
@@ -59,6 +61,32 @@ def test_it_beats_every_formula_on_sands_that_break_its_assumptions(size, percen
     error, coverage = np.mean([score(model, unseen) for model in models], axis=0)
     assert error < min(found.rmse_log10 for found in bias_by_method(predict(unseen)).values())
     assert 0.85 < coverage < 0.95
+
+
+def test_on_a_mix_of_soils_the_interval_holds_for_fine_soils_and_for_sands_apart():
+    soils = mixed_soils(1600, seed=2)
+    fine, sands = ([soil for soil in soils[:600] if (soil.d_mm[50] < 0.063) == is_fine] for is_fine in (True, False))
+    models = [LabModel(soils[start : start + 100]) for start in range(600, 1600, 100)]
+    for unseen in (fine, sands):
+        assert 0.85 < np.mean([score(model, unseen)[1] for model in models]) < 0.95
+    assert np.mean([width(model, Soil(d_mm={10: 0.15, 50: 0.25, 60: 0.3})) for model in models]) < np.log10(20)
+
+
+def test_the_clays_in_a_lab_do_not_set_the_design_k_of_its_sands():
+    soils = mixed_soils(800, seed=3)
+    model, sands = LabModel(soils[:200]), [soil for soil in soils[200:] if soil.d_mm[10] > 0.06]
+    biases, found = training_bias(soils[:200], model.training()), predict(sands, model)
+    lab, formula = (
+        np.array([each.soil.k_m_s / each.design_k_m_s(biases)[method] for each in found])
+        for method in ("lab", "slichter-wsdot")  # a formula has one factor for every soil
+    )
+    assert np.mean(lab < 1) < 0.08
+    assert np.median(lab) < np.median(formula) / 3
+
+
+def test_it_predicts_allens_specimens_as_well_as_the_formula_that_was_fitted_to_them():
+    training = LabModel(read_soils(Path(__file__).parents[2] / "examples/published/allen-wsdot.csv")).training()
+    assert (training.n, training.cv_rmse_log10 < 1.05 * training.formula_rmse_log10) == (73, True)
 
 
 def test_one_slipped_unit_does_not_spoil_it():

@@ -65,3 +65,21 @@ def muddy_sands(count, seed):
         measured = porosity + random.normal(0, 0.02)
         soils.append(Soil(f"m{index}", d_mm, void_ratio=measured / (1 - measured), k_m_s=10**log_k))
     return soils
+
+
+def mixed_soils(count, seed):
+    """From clay to coarse sand. Mud chokes the pores, and the fabric of a clay scatters its k."""
+    random, log_sizes, soils = np.random.default_rng(seed), np.linspace(-4.5, 1, 400), []
+    for index in range(count):
+        kind = random.choice(3, p=[0.65, 0.15, 0.2])
+        mud = (min(10 ** random.normal(-1.6, 0.45), 0.35), random.uniform(0.35, 0.8), random.uniform(0.8, 1))[kind]
+        sand, spread = random.normal(-0.6 - 0.5 * mud, 0.2), random.uniform(0.12, 0.25)
+        mud_size = random.normal((-1.8, -1.7, -2.15)[kind], 0.15)
+        passing = 100 * ((1 - mud) * ndtr((log_sizes - sand) / spread) + mud * ndtr((log_sizes - mud_size) / 0.55))
+        porosity = random.normal(0.39 + 0.12 * mud**2, 0.03 + 0.04 * mud)
+        clay = np.interp(-2.1, log_sizes, passing) / 100
+        log_k = -2.6 + 1.8 * sand + 3 * (porosity - 0.39) * (1 - mud) - 5.5 * (1 - np.exp(-clay / 0.2))
+        log_k += (0.2 + 1.1 * (1 - np.exp(-mud / 0.4))) * random.standard_t(8) * 0.87
+        d_mm = {percent: 10 ** np.interp(percent, passing, log_sizes) for percent in (10, 50, 60)}
+        soils.append(Soil(f"x{index}", d_mm, void_ratio=porosity / (1 - porosity), k_m_s=10**log_k))
+    return soils

@@ -18,19 +18,21 @@ def bias(measured: Sequence[float], predicted: Sequence[float]) -> Bias:
     """Allen's statistics of measured over predicted k."""
     ratio = np.asarray(measured, dtype=float) / np.asarray(predicted, dtype=float)
     logs = np.log10(ratio)
+    tail = lower_tail(logs)
     return Bias(
         n=len(ratio),
         mean=float(ratio.mean()),
         cov=float(ratio.std(ddof=1) / ratio.mean()) if len(ratio) > 1 else None,
         median=float(np.median(ratio)),
         rmse_log10=float(np.sqrt(np.mean(logs**2))),
-        design_factor=10 ** _lower_tail(logs) if len(ratio) >= _FEWEST_FOR_DESIGN else None,
+        design_factor=None if tail is None else 10**tail,
     )
 
 
-def _lower_tail(logs: Floats) -> float:
+def lower_tail(logs: Floats) -> float | None:
     """The lognormal's 5% point for one more soil, or that of Allen's fit to the lower tail if it is lower."""
-    n = len(logs)
+    if (n := len(logs)) < _FEWEST_FOR_DESIGN:
+        return None
     whole = float(logs.mean() + stdtrit(n - 1, DESIGN_TAIL) * logs.std(ddof=1) * np.sqrt(1 + 1 / n))
     if n < _FEWEST_FOR_TAIL:
         return whole

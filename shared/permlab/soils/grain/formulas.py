@@ -96,26 +96,23 @@ def _navfac(s: Inputs) -> float:
 
 
 def _carrier(s: Inputs) -> float:
-    """Eq. H.2, with sizes in cm. Each end of the curve is closed along its last stretch, within a factor of ten."""
+    """Eq. H.2, with sizes in cm. The finest grains govern the sum, so it matters where the curve is closed.
+
+    Allen does not say what he took for d0, but d10/10 gives about his bias. The coarse end hardly counts.
+    """
     if s.soil.grading:
         curve = [(sieve.passing_percent, sieve.size_mm) for sieve in s.soil.grading.curve]
     else:
         curve = sorted(s.soil.d_mm.items())
     if len(curve) < 4 or curve[0][0] > 10 or curve[-1][0] < 60:
         raise NoPredictionError("needs the grading curve: four sizes or more, from d10 or finer to d60 or coarser")
-    curve = [_carried_to(0, curve[0], curve[1]), *curve, _carried_to(100, curve[-1], curve[-2])]
+    curve = [(0, min(s.d(10) / 10, curve[0][1] / 2)), *curve, (100, 2 * curve[-1][1])]
     surface = sum(
         (upper - lower) / (math.pow(large / 10, 0.404) * math.pow(small / 10, 0.595))
         for (lower, small), (upper, large) in pairwise(curve)
     )
     shape_factor = _SHAPE_FACTORS[s.soil.shape or "subangular"]
     return 19_900 * (100 / surface) ** 2 / shape_factor**2 * s.e**3 / (1 + s.e) * _CM_S
-
-
-def _carried_to(percent: float, end: tuple[float, float], inner: tuple[float, float]) -> tuple[float, float]:
-    rise = abs(end[0] - inner[0])
-    decades = math.log10(end[1] / inner[1]) * abs(percent - end[0]) / max(rise, 1e-9)
-    return percent, end[1] * math.pow(10, min(max(decades, -1), 1))
 
 
 def _grading_term(s: Inputs) -> float:

@@ -35,7 +35,8 @@ class SoilPrediction:
         factors = ((method, biases[method].design_factor) for method in self.k_m_s if method in biases)
         design = {method: self.k_m_s[method] * factor for method, factor in factors if factor}
         if self.lab_pi90_m_s:  # the interval is symmetric, but real sands have a longer tail below than above
-            design[LAB] = min(self.lab_pi90_m_s[0], design.get(LAB, math.inf))
+            reach = max(biases[LAB].design_reach or 1.0, 1.0) if LAB in biases else 1.0
+            design[LAB] = self.lab_pi90_m_s[0] * (self.lab_pi90_m_s[0] / self.k_m_s[LAB]) ** (reach - 1)
         return design
 
 

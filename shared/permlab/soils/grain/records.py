@@ -33,6 +33,8 @@ class Bias(Record):
     median: float
     rmse_log10: float
     design_factor: float | None = None  # 95% of measurements are expected above prediction times this
+    # For `lab`, whose factor depends on the soil: how far down the design k lies, where its interval ends at 1.
+    design_reach: float | None = None
 
 
 class Prediction(Record):
