@@ -10,8 +10,15 @@ from permlab import __version__
 from permlab.errors import InputError
 
 # In the order of `permlab --help`. Each module registers a command of its own name, and perhaps more.
-_MODULES = "demo init check up reduce report replay fit predict grading infiltrate simulate grafana backup"
-_ALSO = {"run": "up", "restore": "backup", "rebuild": "backup"}
+_MODULES = "demo init check up reduce report replay fit predict grading infiltrate simulate grafana backup records"
+_ALSO = {
+    "run": "up",
+    "restore": "backup",
+    "rebuild": "backup",
+    "repair": "backup",
+    "verify": "records",
+    "person": "records",
+}
 
 
 def _show_version(asked: bool) -> None:

@@ -47,6 +47,8 @@ def expectations(tests: Sequence[Facts], soils: Sequence[Soil | None], model: La
     plausible = np.array([not (guesses and _flag(s, guesses[1:])) for s, guesses in zip(measured, graded, strict=True)])
     found = {}
     for index, test in enumerate(tests):
+        if test.imported:
+            continue
         others = has_k & (np.arange(len(tests)) != index)
         if others.sum() < _FEWEST_TO_OUTVOTE:
             others &= plausible  # or one slipped test would cast doubt on a sound one

@@ -1,11 +1,11 @@
 """The design infiltration rate of a profile in which a material is one of the layers."""
 
 from permlab.sheet.profile import Profile
+from permlab.soils.fits.models import median_k
 from permlab.soils.grain.lab_model import FORMULA
 from permlab.soils.grain.predict import LAB
 from permlab.soils.infiltration import Design, Layer, design
 from permlab.soils.materials import MaterialReport
-from permlab_fitting.summary import median_k
 
 
 def design_for(profile: Profile, report: MaterialReport) -> Design | None:

@@ -1,35 +1,24 @@
 """A material's whole report, from its tests and from what the lab has measured on other soils."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median
 
 from permlab.sheet.soil import GradingTable
 from permlab.sheet.specification import Specification
+from permlab.soils.fits.models import median_k
 from permlab.soils.fits.report import material_report
 from permlab.soils.grain.formulas import FORMULAS
 from permlab.soils.grain.lab_model import LabModel
-from permlab.soils.grain.predict import LAB, predict, training_bias
+from permlab.soils.grain.predict import LAB, predict
 from permlab.soils.grain.records import Prediction
 from permlab.soils.grain.soil import Soil
 from permlab.soils.materials import MaterialReport, density_for
+from permlab.soils.past import GrainSizes
 from permlab_fitting.expected import expectations
+from permlab_fitting.experience import Experience
 from permlab_fitting.profile import design_for
-from permlab_fitting.summary import FORMULA_TEMPERATURE_C, Facts, median_k, temperature_factor
-
-
-class Experience:
-    """What the lab has learnt from its graded and measured soils, which `samples` holds by material."""
-
-    def __init__(self, samples: Mapping[str, Sequence[Soil]]) -> None:
-        self.samples = dict(samples)
-        soils = [soil for own in samples.values() for soil in own]
-        self.training = model.training() if len(model := LabModel(soils)) else None
-        self.bias = training_bias(soils, self.training) if self.training else {}
-
-    def model_without(self, material: str) -> LabModel:
-        """A model that has not seen this material, so that its prediction is a true check on the measurement."""
-        return LabModel([soil for name, own in self.samples.items() if name != material for soil in own])
+from permlab_fitting.summary import FORMULA_TEMPERATURE_C, Facts, temperature_factor
 
 
 def training_samples(tests: Sequence[Facts]) -> list[Soil]:
@@ -39,8 +28,8 @@ def training_samples(tests: Sequence[Facts]) -> list[Soil]:
 
 def full_report(tests: Sequence[Facts], specification: Specification | None, experience: Experience) -> MaterialReport:
     """`tests` are those of one material, oldest first."""
-    material, temperatures = tests[0].material, {test.reference_temperature_c for test in tests}
-    temperature = tests[0].reference_temperature_c if len(temperatures) == 1 else FORMULA_TEMPERATURE_C
+    material, temperatures = tests[0].material, {test.reference_temperature_c for test in tests if not test.imported}
+    temperature = min(temperatures) if len(temperatures) == 1 else FORMULA_TEMPERATURE_C
     report = material_report(material, [stage for test in tests for stage in test.stages_at(temperature)])
     notes = []
     if len(temperatures) > 1:
@@ -49,13 +38,15 @@ def full_report(tests: Sequence[Facts], specification: Specification | None, exp
         notes.append(f"stages with no void ratio are not fitted ({unplaced}); give one, or the dry mass, in the sheet")
     if unsteady := sum(len(test.provisional) for test in tests):
         notes.append(f"stages whose k is provisional are not fitted ({unsteady}); their tests say why")
-    soils = _soils(tests)
+    if uncorrected := sum(not stage.temperature_corrected for stage in report.stages if stage.k_m_s):
+        notes.append(f"stages with no temperature are fitted with k uncorrected ({uncorrected})")
+    soils, keys = _soils(tests), _grading_keys(tests)
     model = experience.model_without(material) if soils else LabModel()
     report = report.model_copy(
         update={
             "reference_temperature_c": temperature,
             "specific_gravity": next((t.specific_gravity for t in reversed(tests) if t.specific_gravity), None),
-            "expected": expectations(tests, [soils.get(key) for key in _grading_keys(tests)], model),
+            "expected": expectations(tests, [soils.get(key) for key in keys], model),
             "notes": notes,
         }
     )
@@ -63,7 +54,7 @@ def full_report(tests: Sequence[Facts], specification: Specification | None, exp
         limits = density_for(report, k_at_least=specification.k_at_least, k_at_most=specification.k_at_most)
         report = report.model_copy(update={"limits": limits})
     if soils:
-        report = _with_predictions(report, soils[_grading_keys(tests)[-1]], model, experience)
+        report = _with_predictions(report, soils[next(filter(None, reversed(keys)))], model, experience)
     profile = next((test.profile for test in reversed(tests) if test.profile), None)
     return report.model_copy(update={"infiltration": design_for(profile, report)}) if profile else report
 
@@ -102,10 +93,13 @@ def _with_predictions(report: MaterialReport, soil: Soil, model: LabModel, exper
 
 
 def _grading_keys(tests: Sequence[Facts]) -> list[str]:
-    """Each test's grading as text: its own, or else the newest of its material, or else empty."""
+    """Each test's grading as text: its own, or else the newest of its material, or else empty.
+
+    An imported sample borrows none, since a past site's "material" may pool quite different soils.
+    """
     own = [test.grading.model_dump_json() if test.grading else "" for test in tests]
     newest = next(filter(None, reversed(own)), "")
-    return [key or newest for key in own]
+    return [key or ("" if test.imported else newest) for key, test in zip(own, tests, strict=True)]
 
 
 def _soils(tests: Sequence[Facts]) -> dict[str, Soil]:
@@ -119,7 +113,7 @@ def _soils(tests: Sequence[Facts]) -> dict[str, Soil]:
     return {key: _soil(table, groups[key]) for key, table in tables.items()}
 
 
-def _soil(table: GradingTable, tests: list[Facts]) -> Soil:
+def _soil(table: GradingTable | GrainSizes, tests: list[Facts]) -> Soil:
     stages = [m for test in tests for m in test.stages_at(FORMULA_TEMPERATURE_C) if m.k_m_s and not m.excluded]
     stages = [m for m in stages if m.permeant == "water"] or stages
     stages = [m for m in stages if m.void_ratio] or stages

@@ -1,9 +1,8 @@
 """The little of a test's sheet and result that its material's report depends on."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import geometric_mean, median_high, median_low
 
+from permlab.archive.imports import ImportedSample
 from permlab.fluids import water_viscosity
 from permlab.methods.void_ratio import void_ratio
 from permlab.results import Result, Stage
@@ -13,6 +12,7 @@ from permlab.sheet.soil import GradingTable
 from permlab.sheet.specification import Specification
 from permlab.soils.fits.questions import VOID_RATIOS
 from permlab.soils.fits.records import MeasuredK
+from permlab.soils.past import GrainSizes
 
 FORMULA_TEMPERATURE_C = 20.0
 _EXCLUDED = "excluded-from-fit"
@@ -25,12 +25,13 @@ class Facts:
     started: float
     reference_temperature_c: float
     specific_gravity: float | None
-    grading: GradingTable | None
+    grading: GradingTable | GrainSizes | None
     specification: Specification | None  # here so that a correction to it is seen as a change
     void_ratio: float | None  # of the newest stage, or of the specimen as it was set up
     stages: tuple[MeasuredK, ...]
     provisional: frozenset[int] = frozenset()  # stages that have a k but are not steady, as when runs disagree
     profile: Profile | None = None
+    imported: bool = False
 
     def stages_at(self, temperature_c: float, *, provisional: bool = False) -> list[MeasuredK]:
         """The stages with k at another reference temperature. A provisional k is withheld unless asked for."""
@@ -80,14 +81,28 @@ def facts_of(sheet: Sheet, result: Result | None, started: float = 0.0) -> Facts
     )
 
 
+def imported_facts(past: ImportedSample) -> Facts:
+    sample, stages = past.sample, []
+    for index, result in enumerate(sample.results):
+        changes = {"excluded": past.exclusions.get(index, result.excluded), "void_ratio": _credible(result.void_ratio)}
+        stages.append(result.model_copy(update=changes).measured(past.test, index, past.source.action.file))
+    return Facts(
+        test=past.test,
+        material=sample.material or past.test,
+        started=0.0,
+        reference_temperature_c=FORMULA_TEMPERATURE_C,
+        specific_gravity=sample.specific_gravity,
+        grading=sample.sizes,
+        specification=None,
+        void_ratio=stages[-1].void_ratio if stages else None,
+        stages=tuple(stages),
+        imported=True,
+    )
+
+
 def temperature_factor(from_c: float, to_c: float) -> float:
     """Turns k at one temperature into k at another."""
     return 1.0 if from_c == to_c else water_viscosity(from_c) / water_viscosity(to_c)
-
-
-def median_k(ks: Sequence[float]) -> float:
-    """The median of log k."""
-    return geometric_mean([median_low(ks), median_high(ks)])
 
 
 def are_near(a: float | None, b: float | None, tolerance: float) -> bool:
@@ -95,7 +110,7 @@ def are_near(a: float | None, b: float | None, tolerance: float) -> bool:
 
 
 def _measurement(sheet: Sheet, index: int, stage: Stage) -> MeasuredK:
-    settled = (stage.k_ref_m_s or 0) > 0 and any(point.status == "steady" for point in stage.points)
+    settled = (stage.k_ref_m_s or 0) > 0 and (stage.steady or any(point.status == "steady" for point in stage.points))
     return MeasuredK(
         test=sheet.test.id,
         stage=index,
@@ -105,6 +120,7 @@ def _measurement(sheet: Sheet, index: int, stage: Stage) -> MeasuredK:
         k_m_s=stage.k_ref_m_s if settled else None,
         k_ci95_m_s=stage.k_ref_ci95_m_s if settled else None,
         excluded=any(flag.code == _EXCLUDED for flag in stage.flags),
+        temperature_corrected=stage.temperature_corrected,
     )
 
 
@@ -113,7 +129,7 @@ def _credible(ratio: float | None) -> float | None:
 
 
 def _scaled(stage: MeasuredK, factor: float) -> MeasuredK:
-    if factor == 1 or stage.k_m_s is None:
+    if factor == 1 or stage.k_m_s is None or not stage.temperature_corrected:
         return stage
     interval = stage.k_ci95_m_s and (stage.k_ci95_m_s[0] * factor, stage.k_ci95_m_s[1] * factor)
     return stage.model_copy(update={"k_m_s": stage.k_m_s * factor, "k_ci95_m_s": interval})

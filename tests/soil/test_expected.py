@@ -8,7 +8,8 @@ import pytest
 from permlab.schema import parse
 from permlab.sheet.soil import GradingTable
 from permlab.soils.fits.records import MeasuredK
-from permlab_fitting.reports import Experience, full_report, training_samples
+from permlab_fitting.experience import Experience
+from permlab_fitting.reports import full_report, training_samples
 from permlab_fitting.summary import Facts
 
 FORMULA_K = 0.212 * 0.4**3.5 * 0.2**1.75  # slichter-wsdot at a d10 of 0.2 mm and a porosity of 0.4

@@ -93,7 +93,7 @@ def _document(reports: Sequence["MaterialReport"], findings: Sequence["AnsweredF
                 **finding.fit.model_dump(exclude={"models"}),
                 "models": {name: _model_document(name, model) for name, model in finding.fit.models.items()},
                 "points": [
-                    point.model_dump(exclude={"stage", "permeant", "k_ci95_m_s", "imported"})
+                    point.model_dump(exclude={"stage", "permeant", "k_ci95_m_s", "imported", "temperature_corrected"})
                     for point in finding.report.stages
                     if point.permeant == finding.fit.permeant
                 ],

@@ -20,6 +20,7 @@ class MeasuredK(Record):
     k_ci95_m_s: Interval | None = None
     excluded: bool = False
     suspect: str | None = None  # why the operator should look at it; it stays in the fit until excluded
+    temperature_corrected: bool = True
     imported: str | None = None  # the file that it came from, if it is not a test of this lab
 
 
