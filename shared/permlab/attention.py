@@ -103,24 +103,17 @@ def _with_readings(live: LiveMessage, now: float, programme: ProgrammeStatus | N
         return _in_programme(plain, programme)
     if not live.readings:
         return replace(plain, need=Need.PERSON, advice="take the first reading", timing="")
-    if _waits_for_person(live):
-        return replace(plain, need=Need.PERSON, headline="needs you", timing="", since=_waiting_since(live, now))
+    if progress.needs_person_since_s is not None:
+        newest = now - live.age_s if live.age_s is not None else live.t or now  # a logger's own clock may be wrong
+        since = newest - max(progress.elapsed_s - progress.needs_person_since_s, 0.0)
+        return replace(plain, need=Need.PERSON, headline="needs you", timing="", since=since)
     if progress.by_hand:
         return _by_hand(plain, live, now)
     return replace(plain, need=Need.NOTHING) if progress.state == "steady" else plain
 
 
-def _waits_for_person(live: LiveMessage) -> bool:
-    progress = live.progress
-    return not progress.by_hand and (progress.point_steady or progress.state == "steady")
-
-
-def _waiting_since(live: LiveMessage, now: float) -> float | None:
-    return None
-
-
 def _in_programme(plain: Attention, programme: ProgrammeStatus) -> Attention:
-    if programme.state == "running" or (programme.state == "guiding" and not programme.needs_person):
+    if programme.state in ("running", "guiding") and not programme.needs_person:
         step = f"step {programme.step} of {programme.steps}"
         return replace(plain, need=Need.PROGRAMME, headline=step, advice=programme.summary)
     return replace(

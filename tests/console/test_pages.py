@@ -2,14 +2,13 @@
 
 import re
 import time
-from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
 from permlab_sim import scenario
-from support.browser import DESKTOP, TABLET, tab
+from support.browser import PHONE, TABLET, confirm, fill, fits_its_screen, logged_in, press, ready, resize, tab
 from support.console import LOGS, TOKEN, api, hand_rows, hand_sheet, post, publish_log, tile
 from support.servers import wait_for
 
@@ -19,48 +18,6 @@ const pen = CanvasRenderingContext2D.prototype, { clearRect, fillText } = pen;
 pen.clearRect = function (...all) { this.canvas.words = []; clearRect.apply(this, all); };
 pen.fillText = function (...all) { this.canvas.words?.push(String(all[0])); fillText.apply(this, all); };
 """
-
-
-@contextmanager
-def logged_in(browser, lab, size=DESKTOP):
-    with tab(browser, lab.url, size, timezone_id="Pacific/Auckland") as page:
-        assert page.request.post("/api/session", data={"token": TOKEN}).ok
-        page.add_init_script("localStorage.operator ??= 'Day shift'")
-        yield page
-
-
-def ready(control):
-    """Once its page's scripts have run, which is a moment after it appears."""
-    control.wait_for()
-    control.page.wait_for_load_state()
-    return control
-
-
-def fill(where, **fields):
-    """By label, with "_" for a space. A pair is a number and its unit."""
-    for name, value in fields.items():
-        words = name.replace("_", " ")
-        text, unit = value if isinstance(value, tuple) else (value, None)
-        ready(where.get_by_label(words, exact=True).filter(visible=True)).fill(text)
-        if unit:
-            where.get_by_label(f"Unit of {words.lower()}", exact=True).filter(visible=True).select_option(unit)
-
-
-def press(where, words):
-    ready(where.get_by_role("button", name=words, exact=True).first).click()
-
-
-def confirm(page, opener, button, **fields):
-    press(page, opener)
-    dialog = page.locator("dialog[open]")
-    fill(dialog, **fields)
-    press(dialog, button)
-    expect(dialog).to_have_count(0)
-
-
-def fits_its_screen(page):
-    return page.evaluate("""() => [document.documentElement, ...document.querySelectorAll(".scroll")]
-        .every((part) => part.scrollWidth <= part.clientWidth)""")
 
 
 def canvas(page, title):
@@ -127,12 +84,18 @@ def test_a_manual_rig_on_a_tablet(browser, lab):
     lab.start_test("p2", hand_sheet("M-1", "bench sand", specimen={"area": "50 cm2", "height": "10 cm"}))
     with logged_in(browser, lab, TABLET) as page:
         page.goto("/tests/M-1")
-        hand = page.locator("#hand")
+        drafts = page.locator("#drafts")
+        for channel, unit in (("duration", "min"), ("temperature", "°F")):
+            ready(page.get_by_label(f"Unit of {channel}")).select_option(unit)
+            expect(page.locator("#bench-rows")).to_have_attribute("data-entry", re.compile(f'"unit":"{unit}"'))
         for count, (head, volume) in enumerate([("10", "30"), ("20", "60,0"), ("30", "900")], 1):
-            fill(hand, Head=head, Volume=volume, Duration=("1", "min"), Temperature=("68", "°F"))
-            press(hand, "Add the point")
-            expect(page.locator(".points tbody")).to_have_count(count)
-            expect(hand.get_by_label("Head", exact=True).first).to_have_value("")
+            fill(drafts, Head=head, Volume=volume, Duration="1:00" if count == 2 else "1", Temperature="68")
+            press(drafts, "Store")
+            if count == 3:
+                press(page, "Store as typed")
+            expect(page.locator("#bench [data-row]")).to_have_count(count)
+            expect(drafts.get_by_label("Head", exact=True)).to_have_value("")
+        page.get_by_text("to exclude or take back").click()
         page.get_by_role("button", name="Exclude").last.click()
         fill(page.locator("dialog[open]"), Reason="one nought too many")
         press(page, "Confirm")
@@ -166,9 +129,12 @@ def test_a_manual_rig_on_a_tablet(browser, lab):
         fill(page, Search="0.8 kg")
         press(page, "Find")
         expect(page.locator("tbody tr")).to_have_text([re.compile("M-1")])
-        for path in ("/", "/tests", "/materials", "/rigs/wired", "/health", "/log", "/upload", "/docs"):
+        for path in ("/", "/tests", "/tests/M-1", "/materials", "/rigs/wired", "/health", "/log", "/upload", "/docs"):
             page.goto(path)
-            assert fits_its_screen(page), path
+            for size in (PHONE, TABLET):
+                resize(page, size)
+                assert fits_its_screen(page), (path, size)
+                expect(page.get_by_role("link", name="Wall", exact=True)).to_be_in_viewport(ratio=0.99)
 
 
 def test_an_upload_and_its_materials_page(browser, lab):

@@ -6,17 +6,45 @@ from typing import Literal
 
 import numpy as np
 
+from permlab.channels import CHANNELS
 from permlab.display import DisplayUnit, in_unit
 from permlab.reports.tables import has_load_steps
 from permlab.results import Interval, Point, Result, Trace
+from permlab.sheet.specification import Specification
 from permlab.soils.fits.forms import packing
 from permlab.soils.fits.questions import chosen_model
 from permlab.soils.grain.records import Grading
 from permlab.soils.materials import MaterialReport
+from permlab_console import words
 
 _LOG_ABOVE = 25  # the ratio of largest to smallest that calls for a logarithmic axis
 _MAX_MARKS = 1000
 GREY = 7  # the last of the colours in static/charts.js
+_LIMIT_IN_VIEW = 4.0  # times k: a limit that is further off would flatten the points
+_BY_ROLE = {
+    "inflow": "Inflow",
+    "inflow_volume": "Inflow",
+    "flow": "Outflow",
+    "volume": "Outflow",
+    "mass": "Outflow (g)",
+}
+_TOGETHER = {
+    "Flow": ("inflow", "flow"),
+    "Water passed": ("inflow_volume", "volume", "mass"),  # a gram of water is a millilitre
+    "Burette levels": ("inflow_level", "outflow_level"),
+    "Pressures": ("inlet_pressure", "outlet_pressure", "cell_pressure", "pore_pressure"),
+}
+
+
+@dataclass
+class ChannelChart:
+    """Where a logged channel is drawn. Those that share a chart do so under its title, each with its `label`."""
+
+    title: str
+    shared: str
+    label: str
+    unit: str
+    scale: float
 
 
 @dataclass
@@ -24,6 +52,7 @@ class Axis:
     label: str
     scale: Literal["linear", "log", "elapsed", "count"] = "linear"
     range: Interval | None = None
+    down: bool = False  # it grows downwards
 
 
 @dataclass
@@ -74,6 +103,21 @@ def k_label(celsius: float, unit: DisplayUnit) -> str:
     return f"k at {celsius:g} °C ({unit})"
 
 
+def _k_label_of(result: Result, unit: DisplayUnit) -> str:
+    corrected = all(stage.temperature_corrected for stage in result.stages)
+    return k_label(result.reference_temperature_c, unit) if corrected else f"k, uncorrected ({unit})"
+
+
+def channel_charts() -> dict[str, ChannelChart]:
+    shared = {name: title for title, names in _TOGETHER.items() for name in names}
+    return {
+        name: ChannelChart(
+            words.label(name), shared.get(name, name), _BY_ROLE.get(name, words.label(name)), *words.shown_unit(name)
+        )
+        for name in CHANNELS
+    }
+
+
 def _points(result: Result) -> list[Point]:
     return [point for stage in result.stages for point in stage.points][-_MAX_MARKS:]
 
@@ -81,16 +125,18 @@ def _points(result: Result) -> list[Point]:
 def steady_windows(result: Result) -> list[Interval]:
     if has_load_steps(result):  # k comes from the whole of each load step
         return []
-    steady = (point for point in _points(result) if point.status == "steady")
+    steady = (point for point in _points(result) if point.status == "steady" and not point.row)
     return [
         (p.start_s, p.end_s) for p in steady if p.start_s is not None and p.end_s is not None and p.end_s > p.start_s
     ]
 
 
-def k_against_time(result: Result, trace: Trace, unit: DisplayUnit) -> Chart | None:
-    """For a logged test. Hand readings have no times of their own, so theirs is against the point's number."""
+def k_against_time(result: Result, trace: Trace, unit: DisplayUnit, limits: Specification | None) -> Chart | None:
+    """For hand readings, which may have no times of their own, it is against the point's number."""
     points = [point for point in _points(result) if point.k_ref_m_s]
-    logged = any(point.start_s != point.end_s for point in points) or (not points and any(trace.k_ref_m_s))
+    logged = any(not point.row and point.start_s != point.end_s for point in points) or (
+        not points and any(trace.k_ref_m_s)
+    )
     if not points and not logged:
         return None
     places = {id(point): number for number, point in enumerate(_points(result), 1)}
@@ -101,15 +147,20 @@ def k_against_time(result: Result, trace: Trace, unit: DisplayUnit) -> Chart | N
         )
         if values := [k for k in line if k and k > 0]:  # the swings just after a step need not be in view
             in_view += np.percentile(values, [3, 97]).tolist()
-    for label, steady in (("Steady", True), ("Not steady, or rejected", False)):
-        if marks := [point for point in points if (point.status == "steady") == steady]:
+    for label, steady in (("In k", True), ("Not in k", False)):
+        if marks := [point for point in points if point.in_fit == steady]:
             x = [((p.start_s or 0) + (p.end_s or 0)) / 2 if logged else places[id(p)] for p in marks]
             low, high = interval_edges([point.k_ref_ci95_m_s for point in marks], unit)
             y = in_display_unit((point.k_ref_m_s for point in marks), unit)
             series.append(ChartSeries(label, "dots" if steady else "rings", 2 if steady else 1, x, y, low, high))
             in_view += low + high if steady else []
+    ends = [0.0, max(trace.t_s, default=0.0)] if logged else [0.5, len(places) + 0.5]
+    for limit in in_display_unit((limits.k_at_least, limits.k_at_most) if limits else (), unit):
+        if limit and any(k and 1 / _LIMIT_IN_VIEW < limit / k < _LIMIT_IN_VIEW for k in in_view):
+            series.append(ChartSeries("Specification", "dashed", GREY, ends, [limit, limit]))
+            in_view.append(limit)
     x_axis = Axis("Time", "elapsed") if logged else Axis("Point", "count", (0.5, len(places) + 0.5))
-    y_axis = k_axis(k_label(result.reference_temperature_c, unit), in_view)
+    y_axis = k_axis(_k_label_of(result, unit), in_view)
     return Chart("k against time" if logged else "k of each point", x_axis, y_axis, series)
 
 
@@ -129,11 +180,12 @@ def velocity_against_gradient(result: Result, unit: DisplayUnit) -> Chart | None
             x, intercept = [0.0, max(mark[0] for mark in placed)], stage.line.intercept_m_s if stage.line else 0.0
             y = in_display_unit((intercept + stage.k_ref_m_s * gradient for gradient in x), unit)
             series.append(ChartSeries("", "line" if stage.line else "dashed", index, x, y))
-    if not series:
-        return None
+    if not any(stage.line or stage.forchheimer for stage in result.stages) or not series:
+        return None  # at one gradient it would say no more than k does
     across = max(x for each in series for x in each.x)
     up = max(y or 0 for each in series for y in each.y)
-    y_axis = Axis(f"Velocity at {result.reference_temperature_c:g} °C ({unit})", range=(0, 1.08 * up))
+    corrected = all(stage.temperature_corrected for stage in result.stages)
+    y_axis = Axis(f"Velocity{f' at {result.reference_temperature_c:g} °C' * corrected} ({unit})", range=(0, 1.08 * up))
     return Chart("Velocity against gradient", Axis("Gradient", range=(0, 1.05 * across)), y_axis, series)
 
 
@@ -144,7 +196,7 @@ def stages_against_void_ratio(result: Result, unit: DisplayUnit) -> Chart | None
     y = in_display_unit((stage.k_ref_m_s for _, stage in placed), unit)
     low, high = interval_edges([stage.k_ref_ci95_m_s for _, stage in placed], unit)
     marks = ChartSeries("", "dots", 0, [e for e, _ in placed], y, low, high)
-    y_axis = k_axis(k_label(result.reference_temperature_c, unit), y + low + high)
+    y_axis = k_axis(_k_label_of(result, unit), y + low + high)
     return Chart("k against void ratio", Axis("Void ratio"), y_axis, [marks])
 
 

@@ -14,6 +14,7 @@ from markupsafe import Markup
 from permlab import __version__, display
 from permlab.display import DisplayUnit
 from permlab.messages.topics import DESK
+from permlab.sheet.specification import why_not_judged
 from permlab_console import health, words
 from permlab_console.paths import segment
 
@@ -40,6 +41,7 @@ def _templates(unit: DisplayUnit) -> Environment:
         auto_reload=False,
     )
     templates.globals.update(unit=unit, version=__version__, DESK=DESK, margin=display.format_margin)
+    templates.globals.update(why_not_judged=why_not_judged)
     templates.filters.update(
         k=lambda k, digits=3: display.format_k(k, unit, digits),
         interval=lambda interval: display.format_interval(interval, unit),

@@ -9,17 +9,22 @@ from fastapi.responses import HTMLResponse
 
 from permlab.archive import StoredTest
 from permlab.channels import CHANNELS
+from permlab.messages.state import ResultMessage
 from permlab.results import Stage, Trace
 from permlab.sheet.specification import Outcome
 from permlab_console import history, words
-from permlab_console.api.tests import outcome
+from permlab_console.bench.columns import chosen_columns, last_written
+from permlab_console.bench.grid import Grid, grid
+from permlab_console.bench.rows import bench_rows
 from permlab_console.dependencies import TheBoard, TheLab
 from permlab_console.lab import Lab
 from permlab_console.pages import charts, fields
+from permlab_console.pages.constructions import constructions
 from permlab_console.pages.layout import page
 
 router = APIRouter()
 _PAGE = 40
+_MOST_BY_HAND = 2000  # a test with more readings than this is a log, unless rows were entered in it
 _POINTS_SHOWN = 60  # of each stage, unless all are asked for
 
 
@@ -38,7 +43,8 @@ def summaries(lab: Lab, tests: list[StoredTest]) -> list[Summary]:
     for test in tests:
         stored = lab.archive.result(test.id)
         stage = _last_with_k(stored.result.stages) if stored else None
-        found.append(Summary(test, stage, outcome(lab.specification(test), stage) if stage else None))
+        limits = lab.specification(test)
+        found.append(Summary(test, stage, limits.outcome(stage) if limits and stage else None))
     return found
 
 
@@ -72,23 +78,37 @@ def show_tests(
     )
 
 
+def _bench(lab: Lab, test: StoredTest, stored: ResultMessage | None, columns: str, logged: bool) -> Grid:
+    written = last_written(lab.archive, test.id)
+    worth_reading = written or not (logged or (stored and stored.result.readings > _MOST_BY_HAND))
+    rows = bench_rows(lab.archive, test, stored) if worth_reading else []
+    return grid(test.sheet, rows, chosen_columns(test.sheet, rows, written, columns))
+
+
 @router.get("/tests/{id:name}")
-async def show_test(request: Request, lab: TheLab, board: TheBoard, id: str, all: bool = False) -> HTMLResponse:
+async def show_test(
+    request: Request, lab: TheLab, board: TheBoard, id: str, all: bool = False, columns: str = ""
+) -> HTMLResponse:
     test = lab.test(id)
     running = test.stopped is None
-    tile = next((tile for tile in board.wall().tiles if running and tile.test == id), None)
-    live = board.known[test.rig].current(time.monotonic()) if tile else None
+    tile = next((tile for tile in board.wall().tiles if running and tile.state != "idle" and tile.test == id), None)
+    known = board.known[test.rig] if tile else None
+    live = known.current(time.monotonic()) if known else None
+    logged = bool(live and live.age_s is not None)
     programme = lab.roster.programmes().get(test.rig)
     values = live.values if live and live.age_s is not None and not live.silent else {}
 
     def render() -> HTMLResponse:
         stored = lab.archive.result(id)
         result, limits = stored.result if stored else lab.result(test), lab.specification(test)
-        drawn = [
-            charts.k_against_time(result, stored.trace if stored else Trace(), lab.unit),
+        bench = _bench(lab, test, stored, columns, logged)
+        awaits_rows = not result.readings and not test.recorded and not (known and known.rig.channels)
+        constructed = [constructions(stage, number) for number, stage in enumerate(result.stages, 1)]
+        leading = (constructed and constructed[-1]) or [
+            charts.k_against_time(result, stored.trace if stored else Trace(), lab.unit, limits),
             charts.velocity_against_gradient(result, lab.unit),
-            charts.stages_against_void_ratio(result, lab.unit),
         ]
+        drawn = [*leading, charts.stages_against_void_ratio(result, lab.unit)]
         return page(
             request,
             "test.html",
@@ -101,16 +121,19 @@ async def show_test(request: Request, lab: TheLab, board: TheBoard, id: str, all
             programme=programme if programme and programme.test == id else None,
             progress=live.progress if live and not live.silent else None,
             values={name: values[name] for name in CHANNELS if name in values},
-            logged=bool(live and live.age_s is not None),
+            logged=logged,
+            down=known.down if known else [],
             last=_last_with_k(result.stages),
             expected=lab.expected(test),
             limits=limits,
-            outcomes=[outcome(limits, stage) for stage in result.stages],
+            constructions=constructed,
             charts=[chart for chart in drawn if chart],
             windows=charts.steady_windows(result),
-            channels={name: (words.label(name), *words.shown_unit(name)) for name in CHANNELS},
+            channels=charts.channel_charts(),
             shown=None if all else _POINTS_SHOWN,
-            hand=fields.hand_fields(test.sheet),
+            bench=bench if bench.stages or not (test.recorded or test.pruned) else None,
+            by_hand=bool(bench.stages) or awaits_rows,
+            cell_names={name: words.cell_name(name) for name in CHANNELS},
             height=fields.measured("height", "New height", "length", hint="the void ratio follows from it"),
             sheet=list(history.flattened(test.document)),
             entries=history.of_test(lab.archive, id)[::-1],

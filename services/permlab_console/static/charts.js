@@ -23,11 +23,11 @@ function elapsed(seconds, step = 1) {
   return `${Math.floor(whole / 3600)}:${two((whole / 60) % 60)}:${two(whole % 60)}`;
 }
 
-function logTicks(low, high) {
+function logTicks(low, high, most) {
   const decades = Math.log10(high / low);
-  const multiples = decades > 3 ? [1] : decades > 1 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 7];
+  const multiples = decades > most / 2.7 ? [1] : decades > most / 8 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 7];
   const ticks = [];
-  for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += Math.ceil(decades / 8)) {
+  for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += Math.ceil(decades / most)) {
     ticks.push(...multiples.map((multiple) => Number(`${multiple}e${power}`)));
   }
   return ticks.filter((tick) => tick >= low && tick <= high);
@@ -62,11 +62,12 @@ function scaleOf(axis, values) {
   const [low, high] = axis.range ?? extent(values, axis.least);
   const warp = axis.scale === "log" ? (value) => Math.log(Math.max(value, low / 1000)) : (value) => value;
   const unwarp = axis.scale === "log" ? Math.exp : (value) => value;
+  const turn = (share) => (axis.down ? 1 - share : share);
   const span = warp(high) - warp(low) || 1;
   return {
     low, high,
-    to: (value) => (value == null ? value : (warp(value) - warp(low)) / span),
-    from: (share) => unwarp(warp(low) + share * span),
+    to: (value) => (value == null ? value : turn((warp(value) - warp(low)) / span)),
+    from: (share) => unwarp(warp(low) + turn(share) * span),
   };
 }
 
@@ -119,7 +120,7 @@ export class Figure {
     const stepS = () => STEPS_S.find((step) => step * (this.size().width / 110) >= scale().high - scale().low) ?? STEPS_S.at(-1);
     const ticks = () => {
       const { low, high } = scale();
-      if (kind() === "log") return logTicks(low, high);
+      if (kind() === "log") return logTicks(low, high, name === "x" ? Math.min(8, this.size().width / 55) : 8);
       if (kind() !== "elapsed") return linearTicks(low, high).filter((tick) => kind() !== "count" || Number.isInteger(tick));
       const first = Math.ceil(low / stepS());
       return Array.from({ length: Math.floor(high / stepS()) - first + 1 }, (_, index) => (first + index) * stepS());
@@ -139,7 +140,7 @@ export class Figure {
     const zooms = this.chart.x.scale === "elapsed";
     return {
       ...this.size(),
-      padding: [8, 26, 0, 0],
+      padding: [8, zooms ? 26 : 14, 0, 0],
       legend: { show: false },
       scales: { x: { time: false, range: () => [0, 1] }, y: { range: () => [0, 1] } },
       axes: [this.axis("x"), this.axis("y")],

@@ -9,16 +9,12 @@ async function send(form) {
   if (method === "GET") {
     return tell(form, (await request(`${api}?${new URLSearchParams(values)}`)).detail, "done");
   }
-  const fields = "rows" in form.dataset ? { rows: [values] } : values;
-  await request(api, method, { ...JSON.parse(body), ...fields, operator });
+  await request(api, method, { ...JSON.parse(body), ...values, operator });
   if (then) return location.assign(then);
   await refresh();
   tell(form, done, "done");
   form.closest("dialog")?.close();
-  // What differs from one reading to the next is cleared; the temperature seldom does.
-  for (const field of form.querySelectorAll(".field:not([data-value])")) {
-    if (!/^(operator|temperature|barometric_pressure)$/.test(field.dataset.key)) field.querySelector("input").value = "";
-  }
+  for (const input of form.querySelectorAll(".field:not([data-value]) input:not(.operator)")) input.value = "";
   form.querySelector("input")?.focus();
 }
 
@@ -39,6 +35,12 @@ function choose(tab) {
     other.setAttribute("aria-pressed", other === tab);
     document.getElementById(other.dataset.tab).hidden = other !== tab;
   }
+}
+
+function reveal(form) {
+  form.closest("details").open = true;
+  form.scrollIntoView({ block: "center" });
+  (form.querySelector("[name=settlement]") ?? form.querySelector("input[inputmode]"))?.focus();
 }
 
 // Fetched first, so that a refusal is told here and not shown as a page of JSON.
@@ -64,6 +66,7 @@ document.addEventListener("click", (event) => {
   if (!target) return;
   if (target.dataset.open) open(target);
   if (target.dataset.tab) choose(target);
+  if (target.dataset.reveal) reveal(document.getElementById(target.dataset.reveal));
   if ("close" in target.dataset) target.closest("dialog").close();
   if ("download" in target.dataset) {
     event.preventDefault();

@@ -37,6 +37,14 @@ function withGaps({ t_s, mean }, scale) {
   return { x, y };
 }
 
+function seriesOf(data, scale, label, colour) {
+  const [low, high] = [data.low, data.high].map((values) => values.map((value) => value * scale));
+  return [
+    { label: "", style: "band", colour, alpha: "48", x: data.t_s, y: [], low, high },
+    { label, style: "line", colour, ...withGaps(data, scale), low: [], high: [] },
+  ];
+}
+
 async function drawChannels(range) {
   const mine = ++turn;
   const reply = await fetch(`${channels.dataset.api}?from_s=${range[0]}&to_s=${range[1] + 1}`).catch(() => null);
@@ -44,18 +52,16 @@ async function drawChannels(range) {
   const answer = await reply.json();
   const shown = JSON.parse(channels.dataset.shown);
   const windows = JSON.parse(document.getElementById("details").dataset.windows);
-  for (const [name, data] of Object.entries(answer.channels)) {
-    const [title, unit, scale] = shown[name];
-    const element = channels.querySelector(`#channel-${name}`)
-      ?? channels.appendChild(Object.assign(document.createElement("figure"), { id: `channel-${name}`, className: "card" }));
-    const [low, high] = [data.low, data.high].map((values) => values.map((value) => value * scale));
-    const series = [
-      { label: "", style: "band", colour: 0, alpha: "48", x: data.t_s, y: [], low, high },
-      { label: "", style: "line", colour: 0, ...withGaps(data, scale), low: [], high: [] },
-    ];
-    const least = name === "temperature" ? 1 : 0; // or hundredths of a degree would look like a swing
-    draw(element, { title, x: { scale: "elapsed", range }, y: { label: unit, scale: "linear", least }, series }, windows);
-    ranges.hidden = false;
+  const charts = new Map();
+  for (const name of Object.keys(answer.channels)) charts.set(shown[name].shared, [...(charts.get(shown[name].shared) ?? []), name]);
+  for (const [shared, names] of charts) {
+    const element = [...channels.children].find((each) => each.dataset.shared === shared) ?? channels.appendChild(document.createElement("figure"));
+    Object.assign(element, { className: "card" }).dataset.shared = shared;
+    const series = names.flatMap((name, colour) => seriesOf(answer.channels[name], shown[name].scale, names.length > 1 ? shown[name].label : "", colour));
+    const least = shared === "temperature" ? 1 : 0; // or hundredths of a degree would look like a swing
+    const y = { label: [...new Set(names.map((name) => shown[name].unit))].join(" or "), scale: "linear", least };
+    document.getElementById("logged").hidden = false;
+    draw(element, { title: names.length > 1 ? shared : shown[names[0]].title, x: { scale: "elapsed", range }, y, series }, windows);
   }
   if (!answer.complete) await drawChannels(range);
 }

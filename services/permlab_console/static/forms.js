@@ -6,7 +6,7 @@ const control = (field) => field.querySelector("input, select");
 export const fieldsOf = (form) => [...form.querySelectorAll(".field[data-key]")];
 
 // Many tablets offer only a decimal comma. "1,500" could be either, so it is left for the console to refuse.
-const decimal = (text) => (/^-?[1-9]\d{0,2},\d{3}$/.test(text) ? text : text.replace(",", "."));
+export const decimal = (text) => (/^-?[1-9]\d{0,2},\d{3}$/.test(text) ? text : text.replace(",", "."));
 const number = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
 const items = (text) => text.split(text.includes(";") ? ";" : ",").map((item) => item.trim()).filter(Boolean);
 
@@ -89,6 +89,22 @@ function remember(form) {
     const unit = field.querySelector(".unit");
     if (unit && control(field).value) localStorage.setItem(`unit ${field.dataset.key}`, unit.value);
   }
+}
+
+export function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+// Asks a question, and gives the key of the answer chosen, or "" for none. The first answer is the safe one.
+export function choose(question, lines, answers) {
+  const items = lines.map((line) => element("li", { textContent: line.replace(/^[a-z]{2}/, (start) => start[0].toUpperCase() + start[1]) }));
+  const buttons = Object.entries(answers).map(([value, textContent]) => element("button", { value, textContent }));
+  const form = element("form", { method: "dialog" }, element("h2", { textContent: question }), element("ul", {}, ...items), element("p", { className: "buttons" }, ...buttons));
+  const dialog = document.body.appendChild(element("dialog", { className: "question", ariaLabel: question }, form));
+  dialog.showModal();
+  return new Promise((resolve) => dialog.addEventListener("close", () => (dialog.remove(), resolve(dialog.returnValue))));
 }
 
 export function tell(form, words, tone = "") {

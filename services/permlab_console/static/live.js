@@ -45,7 +45,7 @@ export async function refresh() {
     if (turn < shown) return;
     shown = turn;
     localise(page);
-    for (const part of document.querySelectorAll("[data-live]")) morph(part, page.getElementById(part.id));
+    for (const part of document.querySelectorAll("[data-live]")) morph(part, page.getElementById(part.id) ?? part);
     document.body.dataset.refreshS = page.body.dataset.refreshS;
     offline(false);
     document.dispatchEvent(new Event("refreshed"));

@@ -1,0 +1,154 @@
+"""Before a row is stored: what is impossible is refused, and what is far from the rest is questioned."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from statistics import median
+
+from pydantic import BaseModel, Field
+
+from permlab.channels import CHANNELS, READ_AT, RESET
+from permlab.display import DisplayUnit, format_k, format_number
+from permlab.errors import InputError
+from permlab.flags import Code
+from permlab.reduction import Reducer
+from permlab.reduction.signals.ranges import valid_range
+from permlab.results import Point, Stage
+from permlab.sheet import Sheet
+from permlab_console.bench.rows import Cells, has_loads, is_clock_reading, table_of
+from permlab_console.words import cell, cell_name
+
+_SLIPS = (Code.OUT_OF_RANGE, Code.BAD_READING, Code.NO_HEAD)  # a leak or no flow may well be true, and so is kept
+_NEIGHBOURS = 5  # a k that is still settling is like those beside it, though not like them all
+_FAR = 2.0  # times their k: beyond the ±50% that D5084 allows the tightest clay
+_FAR_C = 6.0  # degrees from the row before, which moves k by about 15%
+_GAUGE_PLAY_M = 2e-5  # ten divisions of a dial gauge
+_BEYOND_ROOT_TIME = 2.5  # settlement grows no faster than the root of time, but for a slow start
+_FIRST_SETTLEMENT = 0.1  # of the height
+_LOAD_RATIO = 5.0  # loads are doubled, so more than this is a slipped decimal
+_SEATING_PA = 1e4
+
+
+class Question(BaseModel):
+    row: int = Field(description="Of those sent, from 1.")
+    text: str
+
+
+def refuse_impossible(sheet: Sheet, row: Cells) -> None:
+    """Judges the row alone, so that a slip in the row before can never keep out a true reading."""
+    if missing := sheet.method.missing_channels(sheet, row, table=True):
+        raise InputError(f"{missing.problem}; fill it in")
+    for name in row.keys() & CHANNELS.keys():
+        low, high = valid_range(sheet, name)
+        if not low <= row[name] <= high:
+            raise InputError(f"{name}: is out of range; check the number and its unit")
+    if row.get("duration", 0.0) < 0:
+        raise InputError("duration: cannot be negative")
+    for flag in (flag for stage in _reduced(sheet, [row]) for point in stage.points for flag in point.flags):
+        if flag.code in _SLIPS:
+            raise InputError(flag.message)
+
+
+def questions(sheet: Sheet, before: Sequence[Cells], new: Sequence[Cells], unit: DisplayUnit) -> list[Question]:
+    """The first doubt about each new row. `before` holds the rows of the stage under way."""
+    rows = [*before, *new]
+    doubts: dict[int, str] = {}
+    about_k = _of_loads(sheet, rows) if has_loads(sheet) else _of_points(sheet, rows, len(before), unit)
+    for index, text in (*_of_neighbours(sheet, rows), *about_k):
+        doubts.setdefault(index, text)
+    return [Question(row=i - len(before) + 1, text=text) for i, text in sorted(doubts.items()) if i >= len(before)]
+
+
+def _reduced(sheet: Sheet, rows: Sequence[Cells]) -> list[Stage]:
+    """Each point's `began_s` is its row's index."""
+    trial = Reducer(sheet)
+    trial.feed(table_of([float(index) for index in range(len(rows))], rows))
+    return trial.result().stages
+
+
+def _of_neighbours(sheet: Sheet, rows: Sequence[Cells]) -> Iterator[tuple[int, str]]:
+    for index in range(1, len(rows)):
+        row, last = rows[index], rows[index - 1]
+        if READ_AT in row and row in rows[:index]:
+            yield index, "it repeats a row above, at the same time"
+        if is_clock_reading(sheet, row) and row.get(READ_AT, math.inf) < last.get(READ_AT, 0.0):
+            yield index, "its time is before that of the row above"
+        if abs(row.get("temperature", math.nan) - last.get("temperature", math.nan)) > _FAR_C:
+            yield index, _jump("temperature", row, last)
+
+
+def _jump(name: str, row: Cells, last: Cells) -> str:
+    return f"{cell_name(name).lower()} is {cell(name, row[name])}, after {cell(name, last[name])}"
+
+
+def _of_points(sheet: Sheet, rows: Sequence[Cells], first_new: int, unit: DisplayUnit) -> Iterator[tuple[int, str]]:
+    stages = _reduced(sheet, rows)
+    for stage in stages:
+        for place, point in enumerate(stage.points):
+            others = [other for other in stage.points if other is not point and other.status != "rejected"]
+            if doubt := _far_from(point, others, unit) or _newly_rejected(point, stage.points[:place]):
+                yield round(point.began_s), doubt
+    with_points = _with_points(stages)
+    for index in range(max(first_new, 1), len(rows)):
+        unexplained = is_clock_reading(sheet, rows[index]) and RESET not in rows[index] and index not in with_points
+        # A row also has no point when it was too soon to read, but it had one for as long as it was the last.
+        if unexplained and index not in _with_points(_reduced(sheet, rows[: index + 1])):
+            yield (
+                index,
+                "it gives no k, since a reading has gone back or a pressure has changed. After a reset, tick Reset",
+            )
+
+
+def _with_points(stages: list[Stage]) -> set[int]:
+    return {round(point.began_s) for stage in stages for point in stage.points}
+
+
+def _far_from(point: Point, others: list[Point], unit: DisplayUnit) -> str | None:
+    nearest = sorted(others, key=lambda other: abs(other.began_s - point.began_s))[:_NEIGHBOURS]
+    rest = [other.k_ref_m_s for other in nearest if other.k_ref_m_s]
+    if not point.k_ref_m_s or not rest or 1 / _FAR < (ratio := point.k_ref_m_s / median(rest)) < _FAR:
+        return None
+    times = f"{format_number(max(ratio, 1 / ratio), 2)} times {'more' if ratio > 1 else 'less'}"
+    return f"it gives k = {format_k(point.k_ref_m_s, unit)} {unit}, {times} than the rows beside it"
+
+
+def _newly_rejected(point: Point, earlier: list[Point]) -> str | None:
+    """A rig that is known to leak is not asked about at every reading."""
+    if point.status != "rejected" or not point.flags:
+        return None
+    flag = point.flags[0]
+    known = len(earlier) >= 2 and all(flag.code in {each.code for each in other.flags} for other in earlier[-2:])
+    return None if known else flag.message
+
+
+def _of_loads(sheet: Sheet, rows: Sequence[Cells]) -> Iterator[tuple[int, str]]:
+    read = [(index, {**sheet.conditions, **row}) for index, row in enumerate(rows) if "settlement" in row]
+    last: Cells | None = None
+    for stress, members in groupby(read, lambda each: each[1].get("stress", 0.0)):
+        load = list(members)
+        before = last.get("stress", 0.0) if last else 0.0
+        if last and before >= _SEATING_PA and stress > _LOAD_RATIO * before:
+            yield load[0][0], _jump("stress", load[0][1], last)
+        yield from _of_one_load(load, _FIRST_SETTLEMENT * (sheet.specimen.height or math.inf), stress > before > 0)
+        last = load[-1][1]
+
+
+def _of_one_load(load: Sequence[tuple[int, Cells]], first_m: float, loaded: bool) -> Iterator[tuple[int, str]]:
+    """Each reading is set against the last one that was not doubted."""
+    start = last = load[0][1]
+    for index, row in load[1:]:
+        so_far, step = last["settlement"] - start["settlement"], row["settlement"] - last["settlement"]
+        growth = math.sqrt(row["duration"] / last["duration"]) if last["duration"] and last is not start else None
+        most = _BEYOND_ROOT_TIME * (growth - 1) * abs(so_far) + 3 * _GAUGE_PLAY_M if growth else first_m
+        way = math.copysign(1, so_far) if abs(so_far) > _GAUGE_PLAY_M else 1.0 if loaded else 0.0
+        if row["duration"] <= last["duration"]:
+            yield index, "its time is not after that of the row above. For a new load, change the stress"
+        elif way * step < -_GAUGE_PLAY_M:
+            yield index, f"the gauge has gone back by {cell('settlement', abs(step))}"
+        elif abs(step) > most:
+            yield index, f"the gauge has jumped by {cell('settlement', abs(step))}, far more than the rows above"
+        else:
+            last = row
+    moved = last["settlement"] - start["settlement"]
+    if moved < -_GAUGE_PLAY_M and start["settlement"] > 0 and load[0][0] == 0 and start.get("stress", 0.0) > 0:
+        yield load[-1][0], "the readings fall. If the dial counts down, say so under Gauges"
