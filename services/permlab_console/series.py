@@ -82,12 +82,13 @@ class _Followed:
     def catch_up(self, archive: Archive) -> bool:
         """False if there is more to read than one request should wait for."""
         deadline = time.monotonic() + _READ_FOR_S
-        for stream in archive.streams(self.test.rig):
+        for stream in archive.streams_of(self.test):
             cursor = self.cursors.setdefault(stream.id, StreamCursor(self.test, stream.name, stream.id))
-            while cursor.next < stream.settled and not cursor.window.closed:
+            while cursor.next < stream.settled:
                 if time.monotonic() > deadline:
                     return False
-                if (readings := cursor.take(*archive.batches(stream.id, cursor.next, stream.settled))) is not None:
+                page = archive.batches(stream.id, cursor.next, stream.settled, self.test)
+                if (readings := cursor.take(*page)) is not None:
                     self._add(readings)
         return True
 
@@ -108,7 +109,7 @@ class Thinner:
         self._followed: OrderedDict[tuple[object, ...], _Followed] = OrderedDict()
 
     def channels(self, test: StoredTest, from_s: float, to_s: float, points: int) -> Channels:
-        key = (test.id, test.started, test.until)  # what decides which readings are the test's
+        key = (test.id, test.started, test.rig, test.stopped and test.revision)  # these decide which readings are its
         with self._lock:
             followed = self._followed.setdefault(key, _Followed(test))
             self._followed.move_to_end(key)

@@ -39,7 +39,7 @@ class Attention:
     headline: str  # a word or two, which for a fault is its cause
     advice: str = ""  # what to do next
     reason: str = ""
-    timing: str = ""  # "waiting for 12 min", "reading due in 3.5 h"
+    timing: str = ""  # "waiting 12 min", "reading due in 3.5 h"
     test: str | None = None
     since: float | None = None  # Unix seconds, for a fault or a wait for a person
     due: float | None = None  # Unix seconds, of the next hand reading
@@ -102,7 +102,7 @@ def _with_readings(live: LiveMessage, now: float, programme: ProgrammeStatus | N
     if programme and programme.state != "aborted":
         return _in_programme(plain, programme)
     if not live.readings:
-        return replace(plain, need=Need.PERSON, advice="take the first reading", timing="")
+        return replace(plain, need=Need.PERSON, advice="take the first reading", reason="", timing="")
     if progress.needs_person_since_s is not None:
         newest = now - live.age_s if live.age_s is not None else live.t or now  # a logger's own clock may be wrong
         since = newest - max(progress.elapsed_s - progress.needs_person_since_s, 0.0)
@@ -158,7 +158,7 @@ def _timed(found: Attention, now: float, before: Attention | None) -> Attention:
     if before and before.since is not None and _same_wait(before, found):
         since = before.since if since is None or abs(since - before.since) < _SAME_START_S else since
     since = min(now, now if since is None else since)
-    lasted = f"{'waiting ' if found.need is Need.PERSON else ''}for {_minutes(now - since)}"
+    lasted = f"{'waiting' if found.need is Need.PERSON else 'for'} {_minutes(now - since)}"
     return replace(found, since=since, timing=found.timing or lasted)
 
 
@@ -167,7 +167,7 @@ def _same_wait(one: Attention, other: Attention) -> bool:
 
 
 def _minutes(seconds: float) -> str:
-    return format_duration(seconds) if seconds >= 100 else "1 min" if seconds >= 60 else "under a minute"
+    return format_duration(seconds) if seconds >= 100 else "1 min" if seconds >= 60 else "< 1 min"
 
 
 def _timing(progress: Progress) -> str:

@@ -25,7 +25,7 @@ def programme(state, advice=""):
 
 def test_a_steady_rig_needs_someone_only_if_it_can_go_no_further():
     waiting, falling = said(DONE), said({"state": "steady", **K})
-    assert (waiting.need, waiting.since, waiting.timing) == ("person", NOW - 600, "waiting for 10 min")
+    assert (waiting.need, waiting.since, waiting.timing) == ("person", NOW - 600, "waiting 10 min")
     assert (falling.need, falling.since, falling.headline) == ("nothing", None, "steady")
 
 

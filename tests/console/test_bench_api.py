@@ -46,7 +46,7 @@ def test_only_the_row_that_is_far_from_the_rest_is_questioned(lab):
     lab.start_test("p14", hand_sheet("asking"))
     path, (one, two, three) = f"{api('asking')}/readings", hand_rows()
     post(lab, path, rows=[one, two])
-    assert post(lab, f"{path}/questions", rows=[three, hand_rows(1.3 * HAND_K)[0]]) == []
+    assert post(lab, f"{path}/questions", rows=[three, hand_rows(1.02 * HAND_K)[0]]) == []
     [far] = post(lab, f"{path}/questions", rows=[three, three | {"volume": "9 mL"}, one])
     assert (far["row"], "10 times less" in far["text"]) == (2, True)
     [warm] = post(lab, f"{path}/questions", rows=[three | {"temperature": "32 degC"}])
@@ -60,8 +60,8 @@ def test_a_slip_that_was_stored_cannot_keep_out_the_next_reading(lab):
     post(lab, path, rows=[levels(3, 100, 0), levels(2, 95, 5), levels(1, 80.5, 19.5)])
     post(lab, path, rows=[levels(0, 86.45, 13.55)])
     slip = lab.http.get(path).json()[2]
-    cells = {"inflow_level": 905, "outflow_level": 95}
-    post(lab, f"{path}/mends", at_s=slip["at_s"], cells=cells, columns={name: {"unit": "mm"} for name in cells})
+    columns = {"inflow_level": {"unit": "mm", "scale": -1, "offset": "1 m"}, "outflow_level": {"unit": "mm"}}
+    post(lab, f"{path}/mends", at_s=slip["at_s"], cells={"inflow_level": 95, "outflow_level": 95}, columns=columns)
     rows = lab.http.get(path).json()
     assert rows[2]["mended"] == pytest.approx({"inflow_level": 0.805, "outflow_level": 0.195})
     # Each hour the head falls to 0.9 of itself: k = 0.5 cm² × 10 cm / (50 cm² × 3600 s) × ln(1 / 0.9).

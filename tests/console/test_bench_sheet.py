@@ -64,6 +64,7 @@ def look(page, name):
         )
         assert fits_its_screen(page), label
         if folder := os.environ.get("PERMLAB_PICTURES"):
+            page.evaluate("() => document.querySelector('dialog[open]') || scrollTo(0, 0)")
             page.screenshot(path=f"{folder}/{name}-{label}.png", full_page=not page.locator("dialog[open]").count())
 
 
@@ -95,19 +96,23 @@ def test_a_week_of_method_c_with_a_slip_and_a_reset(browser, lab):
                 press(page, "Store as typed")
                 stored(page, count)
                 expect(rows.last.locator(".chip")).not_to_have_text("steady")
-                assert "more determination" in tile(lab, "p11", test="C-7")["advice"]
                 page.get_by_label("Inflow level of row 4").click()
                 fill(page.locator("#mend"), **{"Inflow level (cm)": inflow, "Reason, if any": "figures swapped"})
                 look(page, "method-c-mend")
                 press(page.locator("#mend"), "Mend")
                 expect(page.get_by_label("Inflow level of row 4")).to_have_text(f"12.9 {inflow}")
             stored(page, count)
+            if count == 3:
+                waiting = tile(lab, "p11", advice="2 more determinations needed")
+                assert (waiting["headline"], waiting["specification"]) == ("read now", None)
 
         expect(rows.nth(6)).to_contain_text("reset")
         expect(rows.last.locator(".chip")).to_have_text("steady")
-        expect(page.locator(".verdict")).to_contain_text(re.compile("steady.*finished.*pass", re.S))
-        expect(page.locator(".log")).to_contain_text("inflow level from 12.9 cm to 21.9 cm: figures swapped")
-        assert float(page.locator(".verdict .k").inner_text().split()[0]) / 100 == pytest.approx(CLAY_K, rel=0.03)
+        expect(page.locator("#summary .verdict")).to_contain_text(re.compile("steady.*finished.*pass", re.S))
+        expect(page.locator(".log")).to_contain_text("row 4, inflow level from 12.9 cm to 21.9 cm: figures swapped")
+        assert float(page.locator("#summary .verdict .k").inner_text().split()[0]) / 100 == pytest.approx(
+            CLAY_K, rel=0.03
+        )
         assert tile(lab, "p11", need="finished")["advice"] == "it can be stopped"
         look(page, "method-c")
 
@@ -126,11 +131,13 @@ def test_three_oedometer_loads_on_a_dial_that_counts_down(browser, lab):
         gauge, stress = drafts.get_by_label("Settlement"), drafts.get_by_label("Stress").first
         expect(gauge).to_have_count(len(MINUTES))
         look(page, "oedometer-empty")
-        page.get_by_text("Gauges that count down").click()
-        page.locator("[data-gauge] select").select_option("-1")
-        page.get_by_label("Settlement counts from").fill("8.5")
+        page.get_by_text("How the gauge is read").click()
+        page.get_by_label("As the specimen settles").select_option("down")
+        fill(page, Before_any_load_it_read="8.5")
+        press(page, "Save")
+        expect(page.get_by_text("The sheet is corrected.")).to_be_visible()
+        page.get_by_text("How the gauge is read").click()
         stress.fill("50")
-        expect(page.locator("#bench-rows")).to_have_attribute("data-entry", re.compile('"offset":"8.5"'))
 
         # The first load is stored in two sittings, the second is pasted, and the third has a slip.
         for first, end in ((0, 12), (12, 15)):
@@ -178,7 +185,7 @@ def test_rows_pasted_after_stop_are_a_logged_correction(browser, lab):
         drafts.get_by_label("Volume").nth(1).fill("33")
         press(drafts, "Store")
         stored(page, 3)
-        expect(page.locator(".verdict")).to_contain_text(re.compile(r"1\.00e-2 cm/s.*k \(uncorrected\)", re.S))
+        expect(page.locator("#summary .verdict")).to_contain_text(re.compile(r"1\.00e-2 cm/s.*k \(uncorrected\)", re.S))
         expect(page.locator(".log")).to_contain_text("the sheet was found")
         page.goto("/tests/late")
         expect(page.get_by_label("Head of row 1")).to_have_text("100")

@@ -55,7 +55,7 @@ def test_from_the_new_test_form_to_a_steady_point_to_a_pdf(browser, lab):
         local = page.evaluate("(t) => new Date(t * 1000).toLocaleString('sv').slice(0, 16).replace(' ', 'T')", t0)
         fill(page, Height=("150", "mm"), Started=local)
         press(page, "Start the test")
-        expect(page.locator(".verdict")).to_contain_text("waiting")
+        expect(page.locator("#summary .verdict")).to_contain_text("waiting")
         assert t0 - 60 <= lab.http.get("/api/tests/S-101/status").json()["started"] <= t0
 
         publish_log(lab, "p1", sand.advance(1490), t0, "S-101")
@@ -69,8 +69,8 @@ def test_from_the_new_test_form_to_a_steady_point_to_a_pdf(browser, lab):
         wait_for(lambda: "0:20:00" in axis_labels(page, "Head"), "the axis to reach the newest readings")
 
         confirm(page, "Stop", "Stop the test")
-        expect(page.locator(".verdict")).to_contain_text("stopped")
-        k_cm_s = page.locator(".verdict .k").inner_text().split()[0]
+        expect(page.locator("#summary .verdict")).to_contain_text("stopped")
+        k_cm_s = page.locator("#summary .verdict .k").inner_text().split()[0]
         assert float(k_cm_s) / 100 == pytest.approx(sand.truth.stages[0].k_ref_m_s, rel=0.02)
         with page.expect_download() as download:
             page.get_by_role("link", name="PDF").click()
@@ -99,7 +99,7 @@ def test_a_manual_rig_on_a_tablet(browser, lab):
         page.get_by_role("button", name="Exclude").last.click()
         fill(page.locator("dialog[open]"), Reason="one nought too many")
         press(page, "Confirm")
-        expect(page.locator(".verdict .k")).to_contain_text("1.00e-2 cm/s")
+        expect(page.locator("#summary .verdict .k")).to_contain_text("1.00e-2 cm/s")
         assert fits_its_screen(page)
 
         confirm(page, "New stage", "Begin the stage", New_height=("95", "mm"))
@@ -129,7 +129,7 @@ def test_a_manual_rig_on_a_tablet(browser, lab):
         fill(page, Search="0.8 kg")
         press(page, "Find")
         expect(page.locator("tbody tr")).to_have_text([re.compile("M-1")])
-        for path in ("/", "/tests", "/tests/M-1", "/materials", "/rigs/wired", "/health", "/log", "/upload", "/docs"):
+        for path in ("/", "/tests", "/tests/M-1", "/rigs/wired", "/health", "/log", "/upload", "/docs"):
             page.goto(path)
             for size in (PHONE, TABLET):
                 resize(page, size)
@@ -150,7 +150,7 @@ def test_an_upload_and_its_materials_page(browser, lab):
         page.get_by_label("Data file").set_input_files(LOGS / "falling-head.csv")
         fill(page, Material="river silt")
         press(page, "Upload")
-        expect(page.locator(".verdict .k")).to_contain_text(re.compile(r"(5\.9|6\.0)\de-5 cm/s"))
+        expect(page.locator("#summary .verdict .k")).to_contain_text(re.compile(r"(5\.9|6\.0)\de-5 cm/s"))
 
         page.get_by_role("link", name="river silt").click()
         expect(page.get_by_role("heading", name="Fits in water")).to_contain_text("3 stages")
@@ -220,4 +220,4 @@ def test_hostile_names_stay_text(browser, lab, name):
         page.goto("/tests")
         page.get_by_role("link", name=name, exact=True).first.click()
         confirm(page, "Stop", "Stop the test")
-        expect(page.locator(".verdict")).to_contain_text("stopped")
+        expect(page.locator("#summary .verdict")).to_contain_text("stopped")

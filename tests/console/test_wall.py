@@ -9,7 +9,7 @@ from support.browser import WALL, tab
 from support.console import api, hand_rows, hand_sheet, post, run_scenario
 from support.lab import Lab
 
-_CUT_OFF = """() => [...document.querySelectorAll(".tile, .band, .state, .value, .foot, .advice, html")]
+_CUT_OFF = """() => [...document.querySelectorAll(".tile, .band, .state, .value, .verdict, .timing, .advice, html")]
     .filter((part) => part.scrollWidth > part.clientWidth + 1 || part.scrollHeight > part.clientHeight + 4)
     .map((part) => part.textContent)"""
 

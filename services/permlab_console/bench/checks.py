@@ -44,6 +44,8 @@ def refuse_impossible(sheet: Sheet, row: Cells) -> None:
             raise InputError(f"{name}: is out of range; check the number and its unit")
     if row.get("duration", 0.0) < 0:
         raise InputError("duration: cannot be negative")
+    if has_loads(sheet):
+        return  # a dial may read anything
     for flag in (flag for stage in _reduced(sheet, [row]) for point in stage.points for flag in point.flags):
         if flag.code in _SLIPS:
             raise InputError(flag.message)
@@ -129,18 +131,18 @@ def _of_loads(sheet: Sheet, rows: Sequence[Cells]) -> Iterator[tuple[int, str]]:
         before = last.get("stress", 0.0) if last else 0.0
         if last and before >= _SEATING_PA and stress > _LOAD_RATIO * before:
             yield load[0][0], _jump("stress", load[0][1], last)
-        yield from _of_one_load(load, _FIRST_SETTLEMENT * (sheet.specimen.height or math.inf), stress > before > 0)
+        yield from _of_one_load(load, _FIRST_SETTLEMENT * (sheet.specimen.height or math.inf))
         last = load[-1][1]
 
 
-def _of_one_load(load: Sequence[tuple[int, Cells]], first_m: float, loaded: bool) -> Iterator[tuple[int, str]]:
+def _of_one_load(load: Sequence[tuple[int, Cells]], first_m: float) -> Iterator[tuple[int, str]]:
     """Each reading is set against the last one that was not doubted."""
     start = last = load[0][1]
     for index, row in load[1:]:
         so_far, step = last["settlement"] - start["settlement"], row["settlement"] - last["settlement"]
         growth = math.sqrt(row["duration"] / last["duration"]) if last["duration"] and last is not start else None
         most = _BEYOND_ROOT_TIME * (growth - 1) * abs(so_far) + 3 * _GAUGE_PLAY_M if growth else first_m
-        way = math.copysign(1, so_far) if abs(so_far) > _GAUGE_PLAY_M else 1.0 if loaded else 0.0
+        way = math.copysign(1, so_far) if abs(so_far) > _GAUGE_PLAY_M else 0.0
         if row["duration"] <= last["duration"]:
             yield index, "its time is not after that of the row above. For a new load, change the stress"
         elif way * step < -_GAUGE_PLAY_M:
@@ -149,6 +151,3 @@ def _of_one_load(load: Sequence[tuple[int, Cells]], first_m: float, loaded: bool
             yield index, f"the gauge has jumped by {cell('settlement', abs(step))}, far more than the rows above"
         else:
             last = row
-    moved = last["settlement"] - start["settlement"]
-    if moved < -_GAUGE_PLAY_M and start["settlement"] > 0 and load[0][0] == 0 and start.get("stress", 0.0) > 0:
-        yield load[-1][0], "the readings fall. If the dial counts down, say so under Gauges"

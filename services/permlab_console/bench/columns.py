@@ -25,7 +25,7 @@ def chosen_columns(
 ) -> dict[str, WrittenColumn]:
     """Those `asked` for, or else of the way of reading that fits the rows; then any others that the rows have.
 
-    `asked` is as in the page's address: "duration:min,settlement:mm:-1:8.5", for a dial that counts down from 8.5 mm.
+    `asked` is as in the page's address: "inflow_level:cm:-1:50,temperature", for a scale that counts down from 50 cm.
     """
     wanted = {name: how for name, *how in (part.split(":") for part in asked.split(",")) if name in CHANNELS}
     read = {name for row in rows for name in row.values if name in CHANNELS}

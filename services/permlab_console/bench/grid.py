@@ -3,31 +3,31 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-from permlab.channels import CHANNELS
+from permlab.channels import CHANNELS, LEVELS
 from permlab.messages.actions import WrittenColumn
+from permlab.methods.consolidation import SCHEDULE_S
 from permlab.sheet import Sheet
 from permlab_console import words
 from permlab_console.bench.rows import BenchRow, has_loads, is_clock_reading
 from permlab_console.bench.written import as_written
-from permlab_console.pages.fields import UNITS
+from permlab_console.pages.fields import UNITS, Field, measured
 
-# The usual times at which a load is read, as in ASTM D2435 (recalled).
-_SCHEDULE_S = tuple(60 * minutes for minutes in (0, 0.1, 0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 240, 480, 1440))
 _SETTINGS = frozenset({"stress", "cell_pressure"})  # set by hand, and so the same until they are changed
 _APPLIED = frozenset({"inlet_pressure", "outlet_pressure"})  # settings too, on a panel of burettes
 _EXTRA = ("cell_pressure", "inlet_pressure", "outlet_pressure", "pore_pressure", "inflow_volume", "volume", "height")
-_GAUGES = frozenset({"settlement", "inflow_level", "outflow_level"})
+_SHORT = {"temperature": "Temp.", "settlement": "Gauge", "barometric_pressure": "Barometer"}  # to fit a phone
 
 
 @dataclass(frozen=True)
 class GridColumn:
     key: str
     label: str
+    heading: str
     unit: str
     units: tuple[str, ...]
     scale: float
     offset: str  # in its unit
-    gauge: bool  # it is read on a scale that may count down, or not start at zero
+    gauge: bool  # a level, read on a scale that may count down or not start at the datum
     held: bool  # an empty cell repeats the one above
     stated: str  # the sheet's value, which an empty cell leaves in force
     last: str
@@ -97,14 +97,16 @@ def grid(sheet: Sheet, rows: list[BenchRow], columns: dict[str, WrittenColumn]) 
 
 def _described(sheet: Sheet, name: str, column: WrittenColumn, cells: list[str], clocked: bool) -> GridColumn:
     plain = WrittenColumn(unit=column.unit)
+    label = "Time under load" if name == "duration" and has_loads(sheet) else words.cell_name(name)
     return GridColumn(
         key=name,
-        label="Time under load" if name == "duration" and has_loads(sheet) else words.cell_name(name),
+        label=label,
+        heading=_SHORT.get(name, label),
         unit=column.unit,
         units=tuple(dict.fromkeys((*UNITS[CHANNELS[name]], column.unit))),
         scale=column.scale,
         offset=as_written(sheet, name, plain, [column.offset])[0] if column.offset else "0",
-        gauge=name in _GAUGES,
+        gauge=name in LEVELS,
         held=name in _SETTINGS or (clocked and name in _APPLIED),
         stated=as_written(sheet, name, column, [sheet.conditions.get(name)])[0],
         last=next(filter(None, reversed(cells)), ""),
@@ -114,9 +116,18 @@ def _described(sheet: Sheet, name: str, column: WrittenColumn, cells: list[str],
 def _schedule(sheet: Sheet, rows: list[BenchRow], columns: dict[str, WrittenColumn]) -> tuple[list[str], list[str]]:
     if not has_loads(sheet) or "duration" not in columns:
         return [], []
-    times = as_written(sheet, "duration", columns["duration"], _SCHEDULE_S)
+    times = as_written(sheet, "duration", columns["duration"], SCHEDULE_S)
     reached_s = rows[-1].values.get("duration", 0.0) if rows else -1.0
-    return times, [text for text, at_s in zip(times, _SCHEDULE_S, strict=True) if at_s > 1.001 * reached_s]
+    return times, [text for text, at_s in zip(times, SCHEDULE_S, strict=True) if at_s > 1.001 * reached_s]
+
+
+def dial_fields() -> list[Field]:
+    """The sheet's keys that say how an oedometer's gauge is read."""
+    return [
+        Field("dial_counts", "As the specimen settles, it counts", "choice", ("up", "down")),
+        measured("dial_zero", "Before any load it read", "length", unit="mm"),
+        Field("dial_rezeroed", "It is set to zero at each load", "flag"),
+    ]
 
 
 def _way_label(channels: tuple[str, ...], clocked: bool) -> str:

@@ -68,7 +68,7 @@ def page(request: Request, template: str, *, status: int = 200, **values: Any) -
         .render(
             lab_name=lab.settings.lab.name or lab.settings.lab.id,
             lab=lab,
-            person=access.person_named(request) if hasattr(access, "person_named") else None,
+            person=access.person_named(request),
             path=request.scope["path"],
             problems=health.headlines(lab),
             has_token=access.has_token,

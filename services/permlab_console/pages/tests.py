@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from datetime import date
 from typing import Annotated, Literal, NamedTuple
 
 from fastapi import APIRouter, Query, Request
@@ -9,22 +10,21 @@ from fastapi.responses import HTMLResponse
 
 from permlab.archive import StoredTest
 from permlab.channels import CHANNELS
-from permlab.messages.state import ResultMessage
 from permlab.results import Stage, Trace
 from permlab.sheet.specification import Outcome
 from permlab_console import history, words
 from permlab_console.bench.columns import chosen_columns, last_written
-from permlab_console.bench.grid import Grid, grid
+from permlab_console.bench.grid import dial_fields, grid
 from permlab_console.bench.rows import bench_rows
 from permlab_console.dependencies import TheBoard, TheLab
 from permlab_console.lab import Lab
 from permlab_console.pages import charts, fields
 from permlab_console.pages.constructions import constructions
 from permlab_console.pages.layout import page
+from permlab_console.records.standing import Standing, record_of, standing_of
 
 router = APIRouter()
 _PAGE = 40
-_MOST_BY_HAND = 2000  # a test with more readings than this is a log, unless rows were entered in it
 _POINTS_SHOWN = 60  # of each stage, unless all are asked for
 
 
@@ -32,6 +32,7 @@ class Summary(NamedTuple):
     test: StoredTest
     stage: Stage | None  # the last that has a k
     outcome: Outcome | None
+    standing: Standing
 
 
 def _last_with_k(stages: list[Stage]) -> Stage | None:
@@ -44,7 +45,8 @@ def summaries(lab: Lab, tests: list[StoredTest]) -> list[Summary]:
         stored = lab.archive.result(test.id)
         stage = _last_with_k(stored.result.stages) if stored else None
         limits = lab.specification(test)
-        found.append(Summary(test, stage, limits.outcome(stage) if limits and stage else None))
+        outcome = limits.outcome(stage) if limits and stage else None
+        found.append(Summary(test, stage, outcome, standing_of(lab.archive, test)))
     return found
 
 
@@ -55,6 +57,10 @@ def show_tests(
     search: str = "",
     rig: str = "",
     material: str = "",
+    client: str = "",
+    project: str = "",
+    since: date | Literal[""] = "",
+    until: date | Literal[""] = "",
     state: Literal["", "running", "stopped"] = "",
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> HTMLResponse:
@@ -63,6 +69,10 @@ def show_tests(
         material=material or None,
         running=state == "running" if state else None,
         search=search.strip() or None,
+        client=client or None,
+        project=project or None,
+        since=since or None,
+        until=until or None,
         limit=_PAGE + 1,
         offset=offset,
     )
@@ -70,19 +80,15 @@ def show_tests(
         request,
         "tests.html",
         tests=summaries(lab, found[:_PAGE]),
-        asked={"search": search, "rig": rig, "material": material, "state": state},
+        asked={"search": search, "rig": rig, "material": material, "state": state}
+        | {"client": client, "project": project, "since": since, "until": until},
         newer=max(0, offset - _PAGE) if offset else None,
         older=offset + _PAGE if len(found) > _PAGE else None,
+        clients=lab.archive.clients(),
+        projects=lab.archive.projects(),
         rigs=list(lab.rigs),
         materials=lab.archive.materials(),
     )
-
-
-def _bench(lab: Lab, test: StoredTest, stored: ResultMessage | None, columns: str, logged: bool) -> Grid:
-    written = last_written(lab.archive, test.id)
-    worth_reading = written or not (logged or (stored and stored.result.readings > _MOST_BY_HAND))
-    rows = bench_rows(lab.archive, test, stored) if worth_reading else []
-    return grid(test.sheet, rows, chosen_columns(test.sheet, rows, written, columns))
 
 
 @router.get("/tests/{id:name}")
@@ -101,7 +107,8 @@ async def show_test(
     def render() -> HTMLResponse:
         stored = lab.archive.result(id)
         result, limits = stored.result if stored else lab.result(test), lab.specification(test)
-        bench = _bench(lab, test, stored, columns, logged)
+        rows = bench_rows(lab.archive, test, stored)
+        bench = grid(test.sheet, rows, chosen_columns(test.sheet, rows, last_written(lab.archive, id), columns))
         awaits_rows = not result.readings and not test.recorded and not (known and known.rig.channels)
         constructed = [constructions(stage, number) for number, stage in enumerate(result.stages, 1)]
         leading = (constructed and constructed[-1]) or [
@@ -113,6 +120,7 @@ async def show_test(
             request,
             "test.html",
             test=test,
+            record=record_of(lab, test),
             running=running,
             current=stored is not None and stored.revision == test.revision,
             result=result,
@@ -133,6 +141,7 @@ async def show_test(
             shown=None if all else _POINTS_SHOWN,
             bench=bench if bench.stages or not (test.recorded or test.pruned) else None,
             by_hand=bool(bench.stages) or awaits_rows,
+            dial=dial_fields(),
             cell_names={name: words.cell_name(name) for name in CHANNELS},
             height=fields.measured("height", "New height", "length", hint="the void ratio follows from it"),
             sheet=list(history.flattened(test.document)),

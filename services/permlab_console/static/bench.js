@@ -14,9 +14,12 @@ const [DRAFTS, USUAL] = [`drafts ${bench.dataset.test}`, `columns ${bench.datase
 const MOST_ROWS = 200; // that the API takes at once
 let drafts = []; // each holds its cells' text, by channel, with `time` and `reset`
 let drawnFor = "";
+const isLogged = () => "logged" in document.getElementById("bench-rows").dataset;
+let logged = isLogged();
 
 const isLoads = () => columns.entry().schedule.length > 0;
 const keysOf = () => [...(isLoads() ? [] : ["time"]), ...columns.entry().columns.map((column) => column.key)];
+const shape = () => String([keysOf(), columns.entry().schedule, columns.entry().remaining]);
 const inputAt = (index, key) => typed.children[index]?.querySelector(`[name="${key}"]`);
 // An oedometer's times and stress are filled in ahead, and so do not make a reading.
 const isFilled = (draft) => keysOf().some((key) => draft[key] && !(isLoads() && ["duration", "stress"].includes(key)));
@@ -54,7 +57,7 @@ function showHeld() {
 
 function draw() {
   const { columns: all, clocked } = columns.entry();
-  drawnFor = columns.named();
+  drawnFor = shape();
   typed.replaceChildren(...drafts.map((draft) => {
     const input = (name, ariaLabel, more) => element("input", { name, ariaLabel, value: draft[name] ?? "", autocomplete: "off", ...more });
     const cells = element("div", { className: "cells" }, ...all.map(({ key, label }) => input(key, label, { inputMode: "decimal" })));
@@ -201,10 +204,15 @@ form.addEventListener("click", async ({ target: { dataset } }) => {
 });
 form.addEventListener("submit", (event) => submitting(event, store));
 document.addEventListener("refreshed", () => {
-  if (columns.named() === drawnFor) return showHeld();
+  if (!drawnFor) return; // the rows that were kept have yet to be drawn
+  // A rig that publishes by itself is not known to be logged until its readings come.
+  if (!logged && (logged = isLogged()) && !drafts.some(isFilled)) bench.open = false;
+  if (shape() === drawnFor) return showHeld();
   if (!drafts.some(isFilled)) drafts = blank();
   draw();
 });
+
+document.getElementById("bench-rows").addEventListener("change", keep); // after the columns have been named anew
 
 const kept = JSON.parse(localStorage.getItem(DRAFTS));
 const wanted = kept?.columns ?? (columns.entry().empty && !columns.asked() && localStorage.getItem(USUAL));

@@ -18,8 +18,9 @@ function say(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-function standing({ state, uncorrected }) {
-  return [state === "steady" ? !uncorrected && "steady" : "provisional", uncorrected && "uncorrected"].filter(Boolean).join("\n");
+// Pass or fail says already that k is steady.
+function standing({ state, uncorrected, specification }) {
+  return [state === "steady" ? !specification && "steady" : "provisional", uncorrected && "uncorrected"].filter(Boolean).join("\n");
 }
 
 // A time of day can be planned around, and only the screen knows its time zone.
@@ -44,7 +45,8 @@ function show(element, tile, unit) {
   say(part("test"), tile.test ?? "");
   say(part("material"), tile.material ?? "");
   say(part("k"), tile.k);
-  say(part("unit"), tile.k ? `${unit} ${tile.interval}` : tile.expected && `expect ${tile.expected} ${unit}`);
+  say(part("unit"), tile.k ? unit : tile.expected && `expect ${tile.expected} ${unit}`);
+  say(part("interval"), tile.interval);
   say(part("standing"), tile.k && standing(tile));
   say(part("timing"), timing(tile));
   say(part("specification"), tile.specification ?? "");
@@ -109,7 +111,7 @@ function arrange() {
   let best = { size: 0 };
   for (let columns = 1; columns <= tiles.size; columns++) {
     const rows = Math.ceil(tiles.size / columns);
-    const size = Math.min(grid.clientWidth / columns / 15, grid.clientHeight / rows / 10.4);
+    const size = Math.min(grid.clientWidth / columns / 15, grid.clientHeight / rows / 11.2);
     if (size > best.size) best = { size, columns, rows };
   }
   const compact = best.size < 12.5;
