@@ -157,8 +157,10 @@ class Archive:
         return [action for action in applied if isinstance(action, ReducerAction)]
 
     def materials(self) -> list[str]:
-        """Every material that a test names."""
-        return [row[0] for row in self.rows("SELECT DISTINCT material FROM tests WHERE material NOT NULL ORDER BY 1")]
+        """Every material that a test names, or that has imported results."""
+        query = """SELECT material FROM tests WHERE material NOT NULL UNION SELECT material FROM materials
+            WHERE report NOT NULL AND material NOT IN (SELECT id FROM tests) ORDER BY 1"""
+        return [row[0] for row in self.rows(query)]
 
     def material_report(self, material: str) -> dict[str, Any] | None:
         """A MaterialReport as JSON."""
