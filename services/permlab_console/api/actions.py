@@ -13,7 +13,7 @@ from permlab.actions import Exclude, ExcludeStage
 from permlab.errors import InputError
 from permlab.files import parse_document
 from permlab.messages.actions import CorrectStop, DecideLateReadings, Note, Void
-from permlab_console.actions import hand, operations, uploads
+from permlab_console.actions import operations, uploads
 from permlab_console.api import bodies
 from permlab_console.api.tests import Status, status_of
 from permlab_console.dependencies import TheLab
@@ -83,13 +83,6 @@ async def begin_stage(lab: TheLab, id: str, body: bodies.StageBody | None = None
     """The specimen was vibrated or loaded."""
     body = body or bodies.StageBody()
     await operations.new_stage(lab, lab.test(id), body.operator, body.at_s, body.height, body.void_ratio)
-    return await _status(lab, id)
-
-
-@router.post("/tests/{id:name}/readings")
-async def enter_readings(lab: TheLab, id: str, body: bodies.ReadingsBody) -> Status:
-    """Adds hand readings to a running test. If one row is impossible, none is kept."""
-    await hand.enter(lab, lab.test(id), body.rows, body.operator)
     return await _status(lab, id)
 
 

@@ -85,14 +85,6 @@ class IssueBody(Signed):
     revision: int | None = Field(default=None, description="The one that was checked. Refused if there is a newer.")
 
 
-class ReadingsBody(Signed):
-    rows: list[dict[str, Any]] = Field(
-        min_length=1,
-        max_length=200,
-        description='A point each, as {"head": "12 cm", "volume": "250 mL", "duration": "60 s"}.',
-    )
-
-
 class NoteBody(Signed):
     text: Words
 

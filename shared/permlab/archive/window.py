@@ -25,7 +25,6 @@ class StreamWindow:
         self.first = test.after.get(stream, 0) if stream is not None else 0
         self._through = test.through.get(stream, 0) if stream is not None else 0
         self._opened = False
-        self.closed = False
         self.lost = 0  # messages missing since the test opened
         self._expected = 0
         self._table: bool | None = None
