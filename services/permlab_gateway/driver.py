@@ -1,17 +1,21 @@
 """What a driver is. A package adds one under the entry-point group "permlab.drivers"."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, final
 
 from permlab.schema import Table
 from permlab.settings import Settings
 from permlab.settings.instruments import Instrument
+from permlab.settings.outputs import OutputTable
 
 OptionsT = TypeVar("OptionsT", bound=Table)
 SourceT = TypeVar("SourceT", bound=Table)
+_READ_BACK_WITHIN = 0.005  # of the limits' span: a device may give back fewer digits than it was sent
 
 
 class InstrumentError(Exception):
@@ -24,6 +28,10 @@ class PortInUse(InstrumentError):
 
 class NoAnswer(Exception):
     """This read gave nothing usable; the message gives the cure. The driver stays open."""
+
+
+class Refused(NoAnswer):
+    """The device will not take a setting, or has given it up. Trying again would not help."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,7 @@ class Sample:
 
     values: Values
     t: float | None = None  # Unix seconds, from a `timed` driver only
+    units: Mapping[str, str] = field(default_factory=dict)  # where the instrument names one beside a value
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,7 @@ class Context:
     settings: Settings
     instrument: Instrument
     stopping: threading.Event = field(default_factory=threading.Event)  # wait on this, never on time.sleep
+    dropped: deque[str] = field(default_factory=deque)  # add why a reply was thrown away, and it is counted
 
 
 class Driver(ABC, Generic[OptionsT, SourceT]):
@@ -88,3 +98,54 @@ class Driver(ABC, Generic[OptionsT, SourceT]):
 
     def close(self) -> None:
         """Lets go of the instrument. It is also called after an `open` that failed."""
+
+
+@dataclass(frozen=True)
+class RawOutput:
+    """An output, in its device's own numbers."""
+
+    keys: Any  # the driver's `Target`
+    table: OutputTable
+    low: float
+    high: float
+    safe: float | None
+
+    def matches(self, found: float, written: float) -> bool:
+        return abs(found - written) <= _READ_BACK_WITHIN * (self.high - self.low)
+
+
+class OutputDriver(Driver[OptionsT, SourceT]):
+    """A driver that can also set outputs. It is never asked to write a number beyond an output's limits."""
+
+    Target: ClassVar[type[Table]] = Table  # its keys in each output's table
+    outputs: Mapping[str, RawOutput] = {}
+    driving = False  # it stays so under `permlab check`, when nothing but `read_back` is called
+
+    def take_outputs(self, outputs: Mapping[str, RawOutput]) -> None:
+        """Does no I/O, and raises InputError if the keys do not fit together."""
+        self.outputs = outputs
+
+    def resolution(self, key: str, raw: float) -> float:
+        """The step between the numbers that can be written, near this one."""
+        return 0.0
+
+    @final
+    def writable(self, key: str, raw: float) -> float:
+        """The nearest number that can be written, and is within the limits even when rounded."""
+        output = self.outputs[key]
+        raw = min(max(raw, output.low), output.high)
+        if not (step := self.resolution(key, raw)):
+            return raw
+        least, most = math.ceil(round(output.low / step, 6)), math.floor(round(output.high / step, 6))
+        return min(max(round(raw / step), least), most) * step
+
+    @abstractmethod
+    def write(self, key: str, raw: float) -> None:
+        """Returns once the device has taken the number. Otherwise it raises NoAnswer or Refused."""
+
+    def read_back(self, key: str) -> float | None:
+        """The device's setting, or None if it cannot be asked. This must move nothing."""
+        return None
+
+    def feed_watchdog(self, key: str) -> None:
+        """Called about once a second, for as long as the output is as it should be."""

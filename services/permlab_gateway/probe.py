@@ -1,19 +1,22 @@
-"""Tries instruments for a moment, publishing nothing."""
+"""Tries instruments for a moment, publishing nothing and moving nothing."""
 
 import time
 
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Sample
 from permlab_gateway.health import InstrumentMonitor, InstrumentStatus
+from permlab_gateway.outputs.setpoint import Setpoint
 from permlab_gateway.sampler import Samplers, Trouble
 from permlab_gateway.wiring import WiredInstrument
 
 
 def probe(instruments: list[WiredInstrument], within_s: float) -> dict[str, InstrumentStatus]:
     """Blocks until each channel has given a value or a fault, or its instrument is down. No zero is applied."""
-    healths = {instrument.table.id: InstrumentMonitor(instrument) for instrument in instruments}
-    samplers, deadline = Samplers(instruments), steady() + within_s
-    samplers.start()
+    healths, samplers, deadline = {}, Samplers(), steady() + within_s
+    for instrument in instruments:
+        setpoints = [Setpoint(output) for output in instrument.outputs.values()]
+        healths[instrument.table.id] = InstrumentMonitor(instrument, setpoints)
+        samplers.start(instrument, setpoints)
     try:
         while steady() < deadline and not all(map(_settled, healths.values())):
             time.sleep(0.05)
@@ -35,5 +38,6 @@ def probe(instruments: list[WiredInstrument], within_s: float) -> dict[str, Inst
 
 
 def _settled(health: InstrumentMonitor) -> bool:
-    status = health.status
-    return status.state == "down" or len(status.values) + len(status.faults) == len(health.instrument.channels)
+    status, instrument = health.status, health.instrument
+    heard = len(status.values) + len(status.faults) + len(status.outputs)
+    return status.state == "down" or heard == len(instrument.channels) + len(instrument.outputs)

@@ -34,7 +34,9 @@ async def run(
     service = Service(settings, gateway_name(name))
     if not instruments:
         service.log.warning("%s gives this gateway no instrument to read; a named one needs --name", settings.source)
-    await service.serve(Station(service, instruments).run)
+    station = Station(service, instruments)
+    service.on_settings.append(lambda changed: station.rewire(wire(changed, [name])))
+    await service.serve(station.run)
 
 
 async def _publish_feeds(service: Service, feeds: Mapping[str, AsyncIterable[Readings]]) -> None:

@@ -5,17 +5,17 @@ import time
 from collections import deque
 from datetime import date
 
-from permlab.bus import Delivery, Outbox, Service
-from permlab.errors import InputError
+from permlab.bus import Delivery, Service
 from permlab.messages.actions import ZeroCommand
 from permlab.messages.base import decode
-from permlab.messages.readings import encode_readings
 from permlab.messages.topics import rig_of
 from permlab_gateway.clock import WallClock, steady
-from permlab_gateway.driver import Sample
+from permlab_gateway.driver import OutputDriver, Sample
 from permlab_gateway.health import InstrumentMonitor
-from permlab_gateway.rows import RAW, Rows
-from permlab_gateway.sampler import Cursor, Event, Samplers, Trouble
+from permlab_gateway.outputs.guard import OutputGuard
+from permlab_gateway.outputs.setpoint import Setpoint
+from permlab_gateway.rows import RAW, RowStreams
+from permlab_gateway.sampler import Cursor, DroppedReply, Event, Samplers, Trouble
 from permlab_gateway.wiring import WiredInstrument
 from permlab_gateway.zeroing import Zeroing, Zeros, zeros_path
 
@@ -23,58 +23,95 @@ BATCH_S = 0.4
 _MAX_HELD = 200_000  # rows kept in memory while the clock is unset
 
 
-class _Streams:
-    """An outbox, and the rows on their way to it."""
-
-    def __init__(self, service: Service, instruments: list[WiredInstrument], name: str | None = None) -> None:
-        channels: dict[str, list[str]] = {}
-        for instrument in instruments:
-            for channel in instrument.channels.values():
-                channels.setdefault(channel.rig, []).append(channel.name)
-        self._topics = {rig: service.topics.readings(rig) for rig in channels}
-        self.outbox = Outbox(service, self._topics.values(), name=name)
-        self.rows = {rig: Rows(names) for rig, names in channels.items()}
-
-    def send(self) -> None:
-        for rig, rows in self.rows.items():
-            if readings := rows.take():
-                for body in encode_readings(readings):
-                    self.outbox.send(self._topics[rig], body)
-
-
 class Station:
     def __init__(self, service: Service, instruments: list[WiredInstrument]) -> None:
         self._service = service
-        self._samplers = Samplers(instruments)
-        self._health = {one.table.id: InstrumentMonitor(one) for one in instruments}
+        self._samplers = Samplers()
+        self._health: dict[str, InstrumentMonitor] = {}
+        self._setpoints: dict[str, Setpoint] = {}
+        self._guard = OutputGuard(service, self._health)
         self._clock = WallClock()
-        self._zeros = Zeros(zeros_path(service.settings, service.name), instruments)
-        self._zeroing = Zeroing(self._zeros, instruments)
-        self._live = _Streams(service, [one for one in instruments if not one.driver.timed])
+        self._zeros = Zeros(zeros_path(service.settings, service.name), [])
+        self._zeroing = Zeroing(self._zeros, [])
+        self._live = RowStreams(service)
         # Rows with their own times come late. In the live rows' stream they would look like a step of the clock.
-        self._timed = {one.table.id: _Streams(service, [one], one.table.id) for one in instruments if one.driver.timed}
-        for name, streams in self._timed.items():
-            self._health[name].instrument.driver.cursor = streams.outbox.kept("cursor")
+        self._timed: dict[str, RowStreams] = {}
         self._held: deque[tuple[float, str, str, dict[str, float]]] = deque(maxlen=_MAX_HELD)
         self._alarms: dict[str, str] = {}
         self._announced: object = None
-        service.details["rigs"] = list(dict.fromkeys(rig for one in instruments for rig in one.rigs))
-        for rig in service.details["rigs"]:
-            service.subscribe(service.topics.zero(rig), self._on_zero)
-        for key in self._zeros.lapsed:
-            service.log.warning("the zero of %s no longer applies, since its table has changed; zero it again", key)
+        self._subscribed: set[str] = set()
+        self._changes: asyncio.Queue[list[WiredInstrument]] = asyncio.Queue()
+        self._unstarted = self._install(instruments)
+        service.jobs += [self._guard.run, self._keep_rewiring]
         service.before_stop.insert(0, self._stop)
 
+    def rewire(self, instruments: list[WiredInstrument]) -> None:
+        """Goes on with these instruments. Those that have not changed are not disturbed, nor is any unchanged lease."""
+        self._changes.put_nowait(instruments)
+
     async def run(self) -> None:
-        self._samplers.start()
+        self._start(self._unstarted)
         while True:
-            contested = self._gather()
+            self._gather()
             self._report()
-            if contested:
-                raise InputError("\n".join(contested))
             await asyncio.sleep(BATCH_S)
 
+    def _install(self, instruments: list[WiredInstrument]) -> list[WiredInstrument]:
+        """Makes all ready for these instruments, and returns those that are not running yet."""
+        service, new = self._service, [one for one in instruments if one.table.id not in self._health]
+        self._zeros = Zeros(self._zeros.path, instruments)
+        self._zeroing.rewire(self._zeros, instruments)
+        for key in self._zeros.lapsed:
+            service.log.warning("the zero of %s no longer applies, since its table has changed; zero it again", key)
+        self._live.carry(one for one in instruments if not one.driver.timed)
+        for one in new:
+            name = one.table.id
+            if one.driver.timed:
+                if name not in self._timed:
+                    self._timed[name] = RowStreams(service, name)
+                self._timed[name].carry([one])
+                one.driver.cursor = self._timed[name].outbox.kept("cursor")
+            setpoints = [self._setpoints.setdefault(key, Setpoint(output)) for key, output in one.outputs.items()]
+            self._health[name] = InstrumentMonitor(one, setpoints)
+            for setpoint in setpoints:
+                self._guard.add(setpoint)
+        service.details["rigs"] = rigs = list(dict.fromkeys(rig for one in instruments for rig in one.rigs))
+        for rig in set(rigs) - self._subscribed:
+            self._subscribed.add(rig)
+            service.subscribe(service.topics.zero(rig), self._on_zero)
+        return new
+
+    def _start(self, instruments: list[WiredInstrument]) -> None:
+        for one in instruments:
+            if isinstance(one.driver, OutputDriver):
+                one.driver.driving = True
+            self._samplers.start(one, [self._setpoints[key] for key in one.outputs])
+
+    async def _keep_rewiring(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                wanted = await self._changes.get()
+                await self._let_go({one.table.id: one for one in wanted})
+                running = len(self._service.jobs)
+                self._start(self._install(wanted))
+                for job in self._service.jobs[running:]:  # a new outbox's
+                    tasks.create_task(job())
+
+    async def _let_go(self, wanted: dict[str, WiredInstrument]) -> None:
+        """Stops the instruments that are not among these as they stand, first making safe each output that changes."""
+        now = {name: health.instrument for name, health in self._health.items()}
+        changed = {name: one for name, one in now.items() if name not in wanted or wanted[name].tables != one.tables}
+        leaving = [key for name, one in changed.items() for key in one.outputs_unlike(wanted.get(name))]
+        await self._guard.retire([self._setpoints[key] for key in leaving], "it was changed in lab.toml")
+        await asyncio.to_thread(self._samplers.stop, changed)
+        self._gather()
+        for key in leaving:
+            del self._setpoints[key]
+        for name in changed:
+            del self._health[name]
+
     async def _stop(self) -> None:
+        await self._guard.retire(self._setpoints.values(), "the gateway has stopped")
         await asyncio.to_thread(self._samplers.stop)
         self._gather()
         if self._held:
@@ -84,9 +121,9 @@ class Station:
         if not delivery.retained and delivery.payload:
             self._zeroing.ask(rig_of(delivery.topic), decode(ZeroCommand, delivery.payload, 4096))
 
-    def _gather(self) -> list[str]:
-        """Sends what the samplers have read. Returns what is said of each port that another program holds."""
-        contested, cursors = [], {}
+    def _gather(self) -> None:
+        """Sends what the samplers have read."""
+        cursors = {}
         for event in self._samplers.take():
             health = self._health[event.instrument]
             match event.news:
@@ -98,17 +135,17 @@ class Station:
                     if not trouble.lost and health.status.state == "up":
                         self._service.count("reads-missed", f"{event.instrument}: {trouble.reason}")
                     health.troubled(trouble)
-                    if trouble.contested:
-                        contested.append(f"instrument {event.instrument!r}: {trouble.reason}")
+                case DroppedReply(reason):
+                    self._service.count("replies-dropped", f"{event.instrument}: {reason}")
         self._stamp()
         for streams in (self._live, *self._timed.values()):
             streams.send()
         for name, cursor in cursors.items():
             self._timed[name].outbox.keep("cursor", cursor)
-        return contested
 
     def _add(self, event: Event, sample: Sample) -> None:
-        health, timed = self._health[event.instrument], self._timed.get(event.instrument)
+        health = self._health[event.instrument]
+        timed = self._timed[event.instrument] if health.instrument.driver.timed else None
         t = time.time() if sample.t is None else sample.t
         measured = steady() - (time.time() - t) if timed else event.at
         rows: dict[str, dict[str, float]] = {}
@@ -155,7 +192,7 @@ class Station:
             service.announce()
 
     def _current_alarms(self) -> dict[str, str]:
-        alarms, today = {}, date.fromtimestamp(time.time())  # noqa: DTZ012
+        alarms, today = self._guard.alarms(), date.fromtimestamp(time.time())  # noqa: DTZ012
         if not self._clock.is_set:
             alarms["clock-unset"] = "this computer's clock is not set, so its readings wait in memory; set the clock"
         for name, health in self._health.items():

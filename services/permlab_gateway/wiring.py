@@ -1,20 +1,23 @@
-"""Checks lab.toml's instruments and channels, and joins each instrument to its driver."""
+"""Checks lab.toml's instruments, channels and outputs, and joins each instrument to its driver."""
 
-import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
+from permlab.channel_units import ChannelUnits, atmosphere_for
 from permlab.channels import CHANNELS, TABLE_ONLY
 from permlab.errors import InputError, suggest
 from permlab.schema import Table, parse
 from permlab.settings import Rig, Settings
-from permlab.settings.instruments import ChannelTable, Instrument
+from permlab.settings.instruments import CalibratedTable, ChannelTable, Instrument
+from permlab.units import pressure_unit
 from permlab_gateway.assignment import gateway_rigs
 from permlab_gateway.calibration import Calibration
-from permlab_gateway.driver import Context, Driver
+from permlab_gateway.driver import Context, Driver, OutputDriver
+from permlab_gateway.drivers.transport.ports import SERIAL_KEYS, port_name
+from permlab_gateway.outputs.output import WiredOutput, wire_output
 
 ENTRY_POINTS = "permlab.drivers"
 BUILT_IN = {
@@ -22,6 +25,7 @@ BUILT_IN = {
     "lines": "permlab_gateway.drivers.lines:Lines",
     "balance": "permlab_gateway.drivers.balance:Balance",
     "scpi": "permlab_gateway.drivers.scpi:Scpi",
+    "new-era": "permlab_gateway.drivers.new_era:NewEra",
     "mqtt": "permlab_gateway.drivers.mqtt:Mqtt",
     "csv": "permlab_gateway.drivers.csv_log:CsvLog",
 }
@@ -41,14 +45,26 @@ class WiredInstrument:
     table: Instrument
     driver: Driver[Any, Any]
     channels: dict[str, WiredChannel]  # by key, such as "p1/head"
+    outputs: dict[str, WiredOutput]
 
     @property
     def rigs(self) -> list[str]:
-        return list(dict.fromkeys(channel.rig for channel in self.channels.values()))
+        return list(dict.fromkeys(key.partition("/")[0] for key in (*self.channels, *self.outputs)))
+
+    @property
+    def tables(self) -> object:
+        """All that lab.toml says of it, for comparing."""
+        channels = {key: channel.table for key, channel in self.channels.items()}
+        return self.table, channels, {key: output.table for key, output in self.outputs.items()}
+
+    def outputs_unlike(self, other: "WiredInstrument | None") -> list[str]:
+        """The keys of its outputs that `other` does not set in just the same way."""
+        same = other.outputs if other and other.table == self.table else {}
+        return [key for key, output in self.outputs.items() if key not in same or same[key].table != output.table]
 
 
 def wire(settings: Settings, gateways: Collection[str | None]) -> list[WiredInstrument]:
-    """These gateways' instruments that serve a channel. Raises one InputError with a line for each fault."""
+    """These gateways' instruments that are in use. Raises one InputError with a line for each fault."""
     gateway_rigs(settings)
     faults: list[str] = []
     wired = []
@@ -67,7 +83,7 @@ def _wire(settings: Settings, instrument: Instrument, faults: list[str]) -> Wire
         kind = _driver_class(instrument.driver)
         with _noting(faults, place):
             options = _own_keys(kind.Options, instrument)
-        channels, sources = {}, {}
+        channels, sources, outputs = {}, {}, {}
         for rig in settings.rigs:
             for name, channel in rig.channels.items():
                 if channel.instrument == instrument.id:
@@ -75,10 +91,30 @@ def _wire(settings: Settings, instrument: Instrument, faults: list[str]) -> Wire
                         _check_name(rig, name)
                         key = f"{rig.id}/{name}"
                         sources[key] = _own_keys(kind.Source, channel)
-                        channels[key] = WiredChannel(rig.id, name, channel, Calibration(name, channel, kind.unit))
-        if channels and len(faults) == earlier:
-            return WiredInstrument(instrument, kind(options, sources, Context(settings, instrument)), channels)
+                        calibration = Calibration(name, channel, kind.unit, _units(rig))
+                        channels[key] = WiredChannel(rig.id, name, channel, calibration)
+            for name, output in rig.outputs.items():
+                if output.instrument == instrument.id:
+                    with _noting(faults, f"rig {rig.id!r}, output {name!r}"):
+                        _check_name(rig, name)
+                        if not issubclass(kind, OutputDriver):
+                            raise InputError(f"the driver {instrument.driver!r} only reads; use one that can write")
+                        keys = _own_keys(kind.Target, output)
+                        outputs[f"{rig.id}/{name}"] = wire_output(rig.id, name, output, keys, kind.unit)
+        if (channels or outputs) and len(faults) == earlier:
+            driver = kind(options, sources, Context(settings, instrument))
+            if outputs and isinstance(driver, OutputDriver):
+                driver.take_outputs({key: output.raw for key, output in outputs.items()})
+                for one in outputs.values():
+                    one.check_resolution(driver)
+            return WiredInstrument(instrument, driver, channels, outputs)
     return None
+
+
+def _units(rig: Rig) -> ChannelUnits:
+    """Absolute pressures will do where every gauge of the rig is one, and the atmosphere cancels."""
+    absolute = [name for name, one in rig.channels.items() if pressure_unit(one.unit or "").datum == "absolute"]
+    return ChannelUnits(atmosphere_pa=atmosphere_for(absolute, rig.channels, None))
 
 
 @contextmanager
@@ -93,10 +129,10 @@ def _check_name(rig: Rig, name: str) -> None:
     if name not in _LOGGED:
         raise InputError(f"an instrument cannot give this channel; {suggest(name, _LOGGED)}")
     if rig.simulate:
-        raise InputError("a simulated rig takes no instruments; remove simulate or the channels")
+        raise InputError("a simulated rig takes no instruments; remove simulate, or its channels and outputs")
 
 
-def _own_keys(model: type[Table], table: Instrument | ChannelTable) -> Table:
+def _own_keys(model: type[Table], table: Instrument | CalibratedTable) -> Table:
     """The driver's share of a table."""
     extra = table.model_extra or {}
     known = [field.alias or name for name, field in model.model_fields.items()]
@@ -124,13 +160,16 @@ def _driver_class(name: str) -> type[Driver[Any, Any]]:
 
 
 def _shared_ports(wired: list[WiredInstrument]) -> Iterator[str]:
-    owners: dict[tuple[str | None, str], str] = {}
+    """Instruments can take turns on a serial port only if they speak when asked, and in the same way."""
+    first: dict[tuple[str | None, str], WiredInstrument] = {}
     for instrument in wired:
-        table, port = instrument.table, getattr(instrument.driver.options, "port", None)
-        if isinstance(port, str):
-            owner = owners.setdefault((table.gateway, os.path.normcase(os.path.realpath(port))), table.id)
-            if owner != table.id:
-                yield (
-                    f"instruments {owner!r} and {table.id!r} both use {port}; make them one [[instrument]] "
-                    "(on a Modbus bus, give each channel its device)"
-                )
+        table, options = instrument.table, instrument.driver.options
+        if isinstance(port := getattr(options, "port", None), str):
+            other = first.setdefault((table.gateway, port_name(port)), instrument)
+            if other is instrument:
+                continue
+            both = f"instruments {other.table.id!r} and {table.id!r} both use {port}"
+            if not all(one.driver.polled and one.table.driver in BUILT_IN for one in (other, instrument)):
+                yield f"{both}; make them one [[instrument]], or give each a poll so that they can take turns"
+            elif differ := [key for key in SERIAL_KEYS if getattr(options, key) != getattr(other.driver.options, key)]:
+                yield f"{both}; give them the same {differ[0]}"

@@ -51,7 +51,7 @@ def zeros_path(settings: Settings, service: str) -> Path:
 
 def _digest(channel: WiredChannel) -> str:
     table = channel.table
-    unrelated = {"accuracy", "calibration_due", "error_values"} | (set() if table.loop else {"range"})
+    unrelated = {"accuracy", "calibration_due", "error_values", "raw_unit"} | (set() if table.loop else {"range"})
     stated = sorted(table.model_dump(mode="json", exclude=unrelated, exclude_none=True).items())
     return hashlib.sha256(repr(stated).encode()).hexdigest()[:16]
 
@@ -119,11 +119,14 @@ class Zeroing:
     """Averages a channel's next readings when asked. `outcomes` holds the latest answers, by command."""
 
     def __init__(self, zeros: Zeros, instruments: Iterable[WiredInstrument]) -> None:
-        self._zeros = zeros
-        self._instruments = {key: one for one in instruments for key in one.channels}
+        self.rewire(zeros, instruments)
         self._attempts: dict[str, _Attempt] = {}
         self._seen: dict[str, None] = {}
         self.outcomes: dict[str, dict[str, Any]] = {}
+
+    def rewire(self, zeros: Zeros, instruments: Iterable[WiredInstrument]) -> None:
+        self._zeros = zeros
+        self._instruments = {key: one for one in instruments for key in one.channels}
 
     def ask(self, rig: str, command: ZeroCommand) -> None:
         key = f"{rig}/{command.channel}"
@@ -150,7 +153,9 @@ class Zeroing:
     def review(self) -> None:
         now = steady()
         for key, attempt in list(self._attempts.items()):
-            if len(attempt.values) >= _AVERAGE_OF and now - attempt.began >= _AVERAGE_S:
+            if key not in self._instruments or self._instruments[key].channels[key].table != attempt.channel.table:
+                self._answer(self._attempts.pop(key), False, "lab.toml was changed meanwhile; try again")
+            elif len(attempt.values) >= _AVERAGE_OF and now - attempt.began >= _AVERAGE_S:
                 self._conclude(key, self._attempts.pop(key))
             elif now > attempt.deadline:
                 self._answer(self._attempts.pop(key), False, "too few readings came; check the instrument")

@@ -14,7 +14,7 @@ from permlab.readings import Floats, Readings
 from permlab_sim.logger import Logger, Sensor
 from permlab_sim.permeameter import PA_PER_M, Permeameter
 from permlab_sim.physics import ease, follow, integral
-from permlab_sim.scenarios import METERED, THERMOMETER
+from permlab_sim.scenarios import BALANCE, BURETTE, METERED, THERMOMETER
 from permlab_sim.soil import Specimen, fluidity
 
 _ML_H = 1e-6 / 3600
@@ -62,6 +62,14 @@ class DrivenRig:
         sheet = self.apparatus.tables()
         method = "constant-flow" if self.apparatus.pump else "constant-head"
         return sheet | {"test": {"id": test_id, "method": method, "material": self.apparatus.specimen.material}}
+
+    def programme(self, limits: tuple[float, float] | None = None) -> dict[str, list[Any]]:
+        """A sheet's [programme] that keeps well within the limits of its output."""
+        low, high = limits or self.limits
+        steps = [low + share * (high - low) for share in (0.15, 0.3, 0.45)]
+        if self.apparatus.pump:
+            return {"flows": [f"{step / _ML_H:.3g} mL/h" for step in steps]}
+        return {"gradients": [float(f"{step / self.apparatus.specimen.height_m:.3g}") for step in steps]}
 
     def set(self, value: float, t_s: float) -> None:
         """Gives the actuator a setting, in SI."""
@@ -140,6 +148,13 @@ _CLAY = Permeameter(
     Specimen("lean clay", 2e-9, 0.0711, 0.0711, void_ratio=0.58, specific_gravity=2.71), (), pump=True, lag_s=400.0
 )
 _PUMPED = {"head": Sensor(noise=1e-3), "flow": Sensor(noise=1e-14, relative_noise=0.004), "temperature": THERMOMETER}
+# For the channels that neither rig has unless it is given them.
+SENSORS = {
+    "inflow": Sensor(noise=1e-14, relative_noise=0.004),
+    "mass": BALANCE,
+    **dict.fromkeys(("volume", "inflow_volume"), BURETTE),
+    **dict.fromkeys(("inlet_pressure", "outlet_pressure"), Sensor(noise=2.0)),
+}
 _RIGS = {
     "sand": (_SAND, Actuator((0.0, 0.2), gain=0.94), METERED, 1.0),
     "clay": (_CLAY, Actuator((0.0, 2 * _ML_H), gain=0.98), _PUMPED, 15.0),

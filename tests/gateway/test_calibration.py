@@ -59,7 +59,8 @@ def test_a_raw_number_becomes_si(name, keys, raw, si):
         (LOOP | {"gain": 0.05, "unit": "mm"}, 100, "open loop"),
         ({"unit": "mm", "error_values": [-127]}, -127, "-127 in place of a reading"),
         ({"unit": "mm"}, math.inf, "in place of a reading"),
-        ({"polynomial": [0, 0, 1], "unit": "mm"}, 1e200, "far beyond"),
+        ({"unit": "mm"}, -9.9e37, "in place of a reading"),
+        ({"polynomial": [0] * 9 + [1], "unit": "mm"}, 1e36, "far beyond"),
     ],
 )
 def test_a_failure_signal_is_a_fault(keys, raw, words):

@@ -62,15 +62,19 @@ async def test_every_example_reads_the_simulated_rigs_values(tmp_path, monkeypat
         rigs = load_settings(example).rigs
         expected = {f"{rig.id}/{channel}": TRUE[channel] for rig in rigs for channel in rig.channels}
         assert values == pytest.approx(expected, rel=1e-3), statuses
+        settings = {key: output.value for status in statuses.values() for key, output in status.outputs.items()}
+        assert settings == {f"{rig.id}/{output}": 0 for rig in rigs for output in rig.outputs}, statuses
         return {one.table.driver for one in instruments}
 
     assert set().union(*await asyncio.gather(*map(try_out, EXAMPLES))) == set(BUILT_IN)
 
 
-def test_the_manual_shows_each_example_as_it_is(documented):
+def test_what_the_manual_shows_is_from_the_examples(documented):
     shown = [block for page in ("instruments.md", "calibration.md") for block in documented(page, "toml")]
-    configs = [example.read_text("utf-8").removeprefix('[lab]\nid = "soils"\n\n') for example in EXAMPLES]
-    assert sorted(block for block in shown if not block.startswith("[project.entry-points")) == sorted(configs)
+    configs = "\n".join(example.read_text("utf-8") for example in EXAMPLES)
+    tables = [table for block in shown if "entry-points" not in block for table in block.split("\n\n")]
+    assert tables
+    assert [table for table in tables if table not in configs] == []
 
 
 def test_the_examples_name_only_this_computer():
@@ -151,7 +155,7 @@ def test_check_gives_a_value_or_the_cure_for_everything(tmp_path, mosquitto, inf
     for line in [
         rf"ok +broker +{mosquitto.url}",
         r"ok +InfluxDB",
-        r"note +spare +no channel names",
+        r"note +spare +no channel or output names",
         r"ok +p1 head +2.5 kPa \(raw 9000\)",
         r"FAIL +p1 stress +open loop",
         r"FAIL +p1 height +900 mm .* beyond its range",

@@ -86,7 +86,7 @@ def bench(tmp_path_factory):
 
 
 def test_every_driver_is_in_the_suite():
-    assert {driver for driver, _, _ in EVERY} == set(BUILT_IN)
+    assert {driver for driver, _, _ in EVERY} == set(BUILT_IN) - {"new-era"}  # which is among the outputs
 
 
 def handles_on(terminal):

@@ -9,7 +9,7 @@ from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from permlab_gateway.drivers.modbus import Frames
+from permlab_gateway.drivers.modbus_frames import RtuFrames, TcpFrames
 from permlab_gateway.drivers.registers import ModbusSource, plan_blocks
 from permlab_gateway.probe import probe
 from permlab_sim.instruments.modbus import HeldValue, ModbusBus
@@ -131,7 +131,7 @@ def test_tcp_transcript():
 
 @pytest.mark.parametrize(("rtu", "frame"), [(True, REPLY), (False, struct.pack(">HHH", 1, 0, 9) + REPLY[:-2])])
 def test_a_reply_that_comes_byte_by_byte_is_read(rtu, frame):
-    frames = Frames(rtu, [17])
+    frames = RtuFrames() if rtu else TcpFrames()
     frames.sent(REQUEST)
     replies = [reply for byte in frame for reply in frames.feed(bytes([byte]))]
     assert [reply.registers for reply in replies] == [[0xAE41, 0x5652, 0x4340]]
@@ -160,10 +160,9 @@ def test_a_device_that_hangs_up_between_polls_is_not_called_down():
         with Watch(wired(table, mass=number(0, "float32"))) as watch:
             watch.reads("p1/mass", 1)
             socket.create_connection(("127.0.0.1", wire.port)).close()  # the wire serves only its newest client
-            watch.until(lambda: watch.troubles)
-            count = len(watch.samples)
-            watch.until(lambda: len(watch.samples) > count)
-    assert [trouble.lost for trouble in watch.troubles] == [False]
+            count = len(watch.look().samples)
+            watch.until(lambda: len(watch.samples) > count + 3)
+    assert not watch.troubles
 
 
 def test_only_adjoining_registers_share_a_request_of_at_most_125():

@@ -3,91 +3,20 @@
 import asyncio
 import json
 import time
-from contextlib import asynccontextmanager
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
-import paho.mqtt.client as mqtt
 import pytest
 
-from permlab.bus.service import cancel
-from permlab.errors import InputError
-from permlab.settings import parse_settings
 from permlab_gateway import clock
-from permlab_gateway.service import run
 from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.text import LineDevice, balance
 from permlab_sim.instruments.wires import HAS_TERMINALS, SerialWire, TcpWire
 from support.instruments import Dial, Watch, wired
-from support.servers import Mosquitto, wait_for
 
 FAST = {"interval": "0.1 s"}
-
-
-@pytest.fixture(scope="module")
-def broker(tmp_path_factory):
-    with Mosquitto(tmp_path_factory.mktemp("broker")) as server:
-        yield server
-
-
-class Ear:
-    """A lab's settings, and all that is published in it."""
-
-    def __init__(self, broker, folder):
-        self.broker, self.folder, self.id = broker, folder, folder.name[-30:].strip("_")
-        self.messages, self.status = {}, {}
-        self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-        self.client.on_message = self._hear
-        subscribed = []
-        self.client.on_subscribe = lambda *_: subscribed.append(True)
-        self.client.connect("127.0.0.1", broker.port)
-        self.client.subscribe([(f"permlab/{self.id}/+/readings", 1), (f"permlab/{self.id}/_status/+", 1)])
-        self.client.loop_start()
-        wait_for(lambda: subscribed)
-
-    def _hear(self, _client, _data, message):
-        body = json.loads(message.payload)
-        if message.topic.endswith("readings"):
-            self.messages[body["stream"], body["seq"]] = body
-        else:
-            self.status = body
-
-    def settings(self, instruments, **channels):
-        tables = [{"id": name, **keys} for name, keys in instruments.items()]
-        lab = {"lab": {"id": self.id}, "broker": {"url": self.broker.url}, "instrument": tables}
-        return parse_settings(lab | {"rig": [{"id": "p1", "channels": channels}]}, self.folder)
-
-    def rows(self, channel):
-        columns = [(body["t"], body["values"].get(channel, [])) for _, body in sorted(self.messages.copy().items())]
-        return [(t, value) for times, values in columns for t, value in zip(times, values) if value is not None]  # noqa: B905
-
-    def values(self, channel):
-        return [value for _, value in self.rows(channel)]
-
-    def alarm(self, code):
-        return self.status.get("alarms", {}).get(code)
-
-    async def until(self, condition):
-        return await asyncio.to_thread(wait_for, condition, lambda: str(self.status), 30)
-
-    @asynccontextmanager
-    async def gateway(self, settings):
-        task = asyncio.create_task(run(settings))
-        try:
-            await self.until(lambda: task.done() or self.status.get("state") == "running")
-            yield
-            assert not task.done(), task.exception()
-        finally:
-            await cancel(task)
-
-
-@pytest.fixture
-def ear(broker, tmp_path):
-    made = Ear(broker, tmp_path)
-    yield made
-    made.client.disconnect()
-    made.client.loop_stop()
 
 
 async def test_a_hung_instrument_delays_no_other_and_an_open_loop_keeps_only_its_raw_value(ear):
@@ -112,18 +41,21 @@ async def test_a_hung_instrument_delays_no_other_and_an_open_loop_keeps_only_its
 
 
 @pytest.mark.skipif(not HAS_TERMINALS, reason="there are no pseudo-terminals")
-async def test_the_second_gateway_on_a_port_says_so_and_stops(ear, tmp_path):
+async def test_an_instrument_whose_port_is_in_use_is_down_until_it_is_free(ear, tmp_path):
     grams = Dial(5.0)
     with SerialWire(balance("mt-sics", grams), tmp_path / "tty") as pan:
         table = {"driver": "balance", "preset": "mt-sics", **FAST, **pan.keys}
-        with Watch(wired(table, mass={})) as first:
+        with ExitStack() as holding:
+            first = holding.enter_context(Watch(wired(table, mass={})))
             first.reads("p1/mass", 5)
-            with pytest.raises(InputError, match=r"'pan': .*tty is in use by another gateway or program"):
-                await asyncio.wait_for(run(ear.settings({"pan": table}, mass={"instrument": "pan"})), 60)
-            grams.value = 6.0
-            first.reads("p1/mass", 6)
+            async with ear.gateway(ear.settings({"pan": table}, mass={"instrument": "pan"})):
+                assert "tty is in use by another" in await ear.until(lambda: ear.alarm("instrument-pan"))
+                grams.value = 6.0
+                await asyncio.to_thread(first.reads, "p1/mass", 6)
+                assert not ear.messages
+                holding.close()
+                await ear.until(lambda: ear.values("mass") and not ear.alarm("instrument-pan"))
     assert not any(trouble.lost for trouble in first.troubles)
-    assert not ear.messages
 
 
 async def test_a_retained_message_is_no_reading(ear):

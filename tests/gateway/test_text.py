@@ -12,8 +12,8 @@ from permlab_gateway import backlog
 from permlab_gateway.driver import Fault, NoAnswer, Sample
 from permlab_gateway.drivers.balance import PRESETS
 from permlab_gateway.drivers.csv_rows import Layout, unix_time
-from permlab_gateway.drivers.modbus import Frames
-from permlab_gateway.drivers.mqtt import value_at
+from permlab_gateway.drivers.modbus_frames import RtuFrames, TcpFrames
+from permlab_gateway.drivers.mqtt_payload import Payload
 from permlab_gateway.drivers.scpi import parse_reply
 from permlab_gateway.drivers.transport.text import MAX_LINE, LineBuffer
 from permlab_gateway.probe import probe
@@ -175,7 +175,7 @@ def test_a_scpi_reply(line, field, expected):
     ids=lambda value: repr(value)[:30],
 )
 def test_an_mqtt_payload(payload, path, expected):
-    assert matches(value_at(payload, path), expected)
+    assert matches(Payload(payload).value(path), expected)
 
 
 def test_mistakes_at_the_instrument_are_told_with_their_cure():
@@ -292,7 +292,7 @@ def calibration():
 
 @given(NOISE)
 def test_any_bytes_give_finite_values_or_printable_faults(parsers, calibration, data):
-    found = [value_at(data, ()), value_at(data, ("a", 0))]
+    found = [Payload(data).value(()), Payload(data).value(("a", 0))]
     for line in LineBuffer().feed(data + b"\n"):
         found += [parse_reply(line, 1), *(value for one in parsers for value in (one.parse(line) or {}).values())]
         Layout.of(line, ["time"])
@@ -316,7 +316,7 @@ def test_lines_do_not_depend_on_how_the_bytes_arrive(data, size):
 @given(st.lists(st.binary(max_size=20) | st.sampled_from([b"\0\1\0\0\0", b"\1\3", b"\1\x2b", b"\1\x08", b"\1\x18"])))
 def test_any_bytes_leave_the_modbus_reader_able_to_read(chunks):
     for rtu, frame in [(True, "01 03 02 0001 7984"), (False, "0001 0000 0005 01 03 02 0001")]:
-        frames = Frames(rtu, [1, 45, 93])
+        frames = RtuFrames() if rtu else TcpFrames()
         for chunk in chunks:
             frames.feed(chunk)
         frames.clear()

@@ -7,7 +7,8 @@ from pathlib import Path
 from permlab.settings import parse_settings
 from permlab_gateway.driver import Fault, Sample
 from permlab_gateway.health import InstrumentMonitor
-from permlab_gateway.sampler import Samplers, Trouble
+from permlab_gateway.outputs.setpoint import Setpoint
+from permlab_gateway.sampler import DroppedReply, Samplers, Trouble
 from permlab_gateway.wiring import wire
 from permlab_sim.instruments.wires import Device
 from support.servers import wait_for
@@ -15,9 +16,11 @@ from support.servers import wait_for
 UNUSED = {"address": "127.0.0.1:9"}  # for a driver that is never opened
 
 
-def wired(instrument, folder=Path(), **channels):
-    """One [[instrument]] table, with its channels on rig p1."""
-    rig = {"id": "p1", "channels": {name: {"instrument": "one", **keys} for name, keys in channels.items()}}
+def wired(instrument, folder=Path(), outputs=None, **channels):
+    """One [[instrument]] table, with its channels and outputs on rig p1."""
+    rig = {"id": "p1"}
+    for table, entries in (("channels", channels), ("outputs", outputs or {})):
+        rig[table] = {name: {"instrument": "one", **keys} for name, keys in entries.items()}
     document = {"lab": {"id": "soils"}, "instrument": [{"id": "one", **instrument}], "rig": [rig]}
     return wire(parse_settings(document, folder), [None])[0]
 
@@ -66,14 +69,17 @@ class Watch:
     """Samples one instrument as a gateway would, and keeps what comes."""
 
     def __init__(self, instrument):
-        self.health = InstrumentMonitor(instrument)
+        self.setpoints = [Setpoint(output) for output in instrument.outputs.values()]
+        self.health = InstrumentMonitor(instrument, self.setpoints)
         self.status = self.health.status
         self.samples = []  # (time on the steady clock, raw values)
         self.troubles = []
-        self._samplers = Samplers([instrument])
+        self.dropped = []
+        self._samplers = Samplers()
 
     def __enter__(self):
-        self._samplers.start()
+        self.health.instrument.driver.driving = True
+        self._samplers.start(self.health.instrument, self.setpoints)
         return self
 
     def __exit__(self, *_):
@@ -87,6 +93,8 @@ class Watch:
             elif isinstance(news, Trouble):
                 self.troubles.append(news)
                 self.health.troubled(news)
+            elif isinstance(news, DroppedReply):
+                self.dropped.append(news.reason)
         self.health.review()
         return self
 

@@ -19,7 +19,8 @@ from permlab.settings import Settings
 from permlab.settings.instruments import gateway_name
 from permlab_cli.terminal import say, text
 from permlab_gateway.assignment import check_name, gateway_rigs
-from permlab_gateway.health import InstrumentStatus
+from permlab_gateway.health import InstrumentStatus, OutputStatus
+from permlab_gateway.outputs.output import WiredOutput
 from permlab_gateway.probe import probe
 from permlab_gateway.wiring import WiredInstrument, wire
 from permlab_gateway.zeroing import Zeros, zeros_path
@@ -65,10 +66,10 @@ def _check_config(settings: Settings, report: _Report) -> None:
     report.add("ok", "config", f"{settings.source} is valid")
     if not settings.rigs:
         report.add("note", "config", "it has no [[rig]]")
-    used = {channel.instrument for rig in settings.rigs for channel in rig.channels.values()}
+    used = {table.instrument for rig in settings.rigs for table in (*rig.channels.values(), *rig.outputs.values())}
     for instrument in settings.instruments:
         if instrument.id not in used:
-            report.add("note", instrument.id, "no channel names this instrument, so it is not read")
+            report.add("note", instrument.id, "no channel or output names this instrument, so it is not read")
 
 
 def _is_running_here(settings: Settings, service: str) -> bool:
@@ -192,3 +193,20 @@ def _tell(one: WiredInstrument, status: InstrumentStatus, aside: str, zeros: Zer
             report.add("FAIL", subject, status.faults.get(key, "no reading yet; try again"))
         if (due := channel.table.calibration_due) and due < datetime.now().astimezone().date():
             report.add("note", subject, f"its calibration was due on {due}")
+    for key, output in one.outputs.items():
+        _tell_output(output, status.outputs.get(key), report)
+
+
+def _tell_output(output: WiredOutput, status: OutputStatus | None, report: _Report) -> None:
+    subject, table, show = f"  {output.rig} {output.name} output", output.table, output.curve.show
+    if status is None or status.problem:
+        report.add("FAIL", subject, (status and status.problem) or "its device has not answered yet; try again")
+        return
+    limits = (
+        f"limits {show(table.limits[0])} to {show(table.limits[1])} (raw {output.raw.low:g} to {output.raw.high:g})"
+    )
+    words = f"{limits}, safe {'hold' if table.safe is None else show(table.safe)}"
+    if status.value is None:
+        report.add("note", subject, f"its setting cannot be read; {words}")
+    else:
+        report.add("ok", subject, f"set to {show(status.value)}{' by a programme' * status.driven}; {words}")

@@ -14,12 +14,12 @@ from filelock import FileLock, Timeout
 from permlab.bus.embedded import embedded_broker, free_address
 from permlab.errors import InputError, suggest
 from permlab.files import read_document
-from permlab.settings import Settings, load_settings, parse_settings
+from permlab.settings import Rig, Settings, load_settings, parse_settings
 from permlab_cli.simulated.stand_ins import ANY_PORT, StandInPlace, stand_in
 from permlab_cli.terminal import say
 from permlab_gateway.wiring import WiredInstrument, wire
-from permlab_sim import scenario
-from permlab_sim.driven import DrivenRig
+from permlab_sim import SimulatedRig, scenario
+from permlab_sim.driven import SENSORS, DrivenRig, driven_rig
 from permlab_sim.instruments.bench import Bench, nearest_scenario
 
 _MARKER = ".permlab-rehearsal"
@@ -37,8 +37,8 @@ async def rehearse(config: Path, folder: Path, choices: list[str], seed: int) ->
     instruments = wire(settings, {instrument.gateway for instrument in settings.instruments})
     if not instruments:
         raise InputError(f"{config}: no channel names an [[instrument]], so there is nothing to simulate; add one")
-    names = _scenarios(settings, choices)
-    benches = {rig: Bench(scenario(name, seed + n)) for n, (rig, name) in enumerate(names.items())}
+    names, rigs = _scenarios(settings, choices), {rig.id: rig for rig in settings.rigs}
+    benches = {rig: Bench(_simulated(rigs[rig], name, seed + n)) for n, (rig, name) in enumerate(names.items())}
     async with AsyncExitStack() as stack:
         stage = StandInPlace(stack.enter_context(_claim(folder)), benches, free_address(ANY_PORT))
         if any(one.table.driver == "mqtt" for one in instruments):
@@ -49,7 +49,10 @@ async def rehearse(config: Path, folder: Path, choices: list[str], seed: int) ->
         for one in instruments:
             stack.enter_context(stand_in(one, tables[one.table.id], stage))
         for rig, bench in benches.items():
-            _write(folder / f"sheet-{rig}.json", bench.rig.sheet(f"rehearsal-{rig}-{time.strftime('%m%d-%H%M%S')}"))
+            sheet = bench.rig.sheet(f"rehearsal-{rig}-{time.strftime('%m%d-%H%M%S')}")
+            if isinstance(bench.rig, DrivenRig):
+                sheet["programme"] = bench.rig.programme(rigs[rig].outputs[bench.rig.output].limits)
+            _write(folder / f"sheet-{rig}.json", sheet)
         _write(folder / "lab.json", _set_apart(document))
         _tell(folder, instruments, names, benches)
         await asyncio.Event().wait()
@@ -57,12 +60,22 @@ async def rehearse(config: Path, folder: Path, choices: list[str], seed: int) ->
 
 def _scenarios(settings: Settings, choices: list[str]) -> dict[str, str]:
     names = {rig.id: nearest_scenario(rig.channels) for rig in settings.rigs if rig.channels}
+    names |= {rig.id: "sand" if "head" in rig.outputs else "clay" for rig in settings.rigs if rig.outputs}
     for choice in choices:
         rig, equals, name = choice.partition("=")
         if not equals or rig not in names:
             raise InputError(f"--scenario takes RIG=NAME, and {rig!r} is no rig with channels; {suggest(rig, names)}")
         names[rig] = name
     return names
+
+
+def _simulated(rig: Rig, name: str, seed: int) -> SimulatedRig | DrivenRig:
+    if not rig.outputs:
+        return scenario(name, seed)
+    driven = driven_rig(name, seed, sensors={name: SENSORS[name] for name in rig.channels if name in SENSORS})
+    if list(rig.outputs) != [driven.output]:
+        raise InputError(f"rig {rig.id!r}: {name} is driven by a {driven.output} alone; rehearse one output at a time")
+    return driven
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The simulated instrument that an [[instrument]] table describes."""
 
-import math
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,10 +17,14 @@ from permlab_gateway.drivers.csv_log import CsvLog
 from permlab_gateway.drivers.lines import Lines
 from permlab_gateway.drivers.modbus import Modbus
 from permlab_gateway.drivers.mqtt import Mqtt
+from permlab_gateway.drivers.new_era import NewEra
+from permlab_gateway.drivers.registers import ModbusSource, ModbusTarget
 from permlab_gateway.drivers.scpi import Scpi
+from permlab_gateway.outputs.output import WiredOutput
 from permlab_gateway.wiring import WiredChannel, WiredInstrument
+from permlab_sim.instruments.actuators import NewEraPump, Take, TextRegulator
 from permlab_sim.instruments.bench import Bench
-from permlab_sim.instruments.loggers import CsvLogger, JsonPath, MqttDevice
+from permlab_sim.instruments.loggers import CsvLogger, JsonPath, MqttDevice, MqttRegulator
 from permlab_sim.instruments.modbus import HeldValue, ModbusBus
 from permlab_sim.instruments.text import LineDevice, ScpiMeter, balance
 from permlab_sim.instruments.wires import HAS_TERMINALS, Device, Plugged, SerialWire, Signal, TcpWire
@@ -42,6 +46,7 @@ def stand_in(instrument: WiredInstrument, table: dict[str, Any], stage: StandInP
     signals: Signals = {
         key: partial(_raw, channel, stage.benches[channel.rig]) for key, channel in instrument.channels.items()
     }
+    settings = {key: _Setting(output, stage.benches[output.rig]) for key, output in instrument.outputs.items()}
     every_s, name = instrument.table.interval, instrument.table.id
     device: Device
     match instrument.driver:
@@ -51,13 +56,18 @@ def stand_in(instrument: WiredInstrument, table: dict[str, Any], stage: StandInP
             topics: dict[str, dict[JsonPath, Signal]] = {}
             for key, source in driver.sources.items():
                 topics.setdefault(source.topic, {})[source.path] = signals[key]
-            return MqttDevice(stage.broker.port, topics, every_s)
+            regulators = [
+                MqttRegulator(keys.topic, keys.payload, settings[key].take, keys.readback_topic, keys.readback_path)
+                for key, output in driver.outputs.items()
+                if (keys := output.keys)
+            ]
+            return MqttDevice(stage.broker.port, topics, every_s, regulators)
         case CsvLog() as driver:
             table["file"] = str(stage.folder / f"log-{name}.csv")
             return _logger(driver, signals, Path(table["file"]), every_s)
         case Modbus() as driver:
             table["framing"] = "rtu" if driver.rtu else "tcp"
-            device = _bus(driver, signals)
+            device = _bus(driver, signals, settings)
         case Scpi() as driver:
             queries = {query: _in_places(fields, signals) for query, fields in driver.queries.items()}
             device = ScpiMeter(queries, driver.options.setup)
@@ -66,10 +76,9 @@ def stand_in(instrument: WiredInstrument, table: dict[str, Any], stage: StandInP
             request = f"{options.poll}\r\n".encode() if options.poll else None
             device = balance(options.preset, grams, every_s if options.stream else None, request)
         case Lines() as driver:
-            request = (
-                None if driver.options.poll is None else (driver.options.poll + driver.options.terminator).encode()
-            )
-            device = LineDevice(_line(name, driver, signals), request, None if request else every_s)
+            device = _text_device(name, driver, signals, settings, every_s)
+        case NewEra() as driver if settings:
+            device = NewEraPump(next(iter(settings.values())).take, address=driver.options.device)
         case _:
             raise InputError(f"instrument {name!r}: there is no simulator for its driver; rehearse a config without it")
     serial = "port" in table and HAS_TERMINALS
@@ -85,28 +94,59 @@ def _drop(table: dict[str, Any], *keys: str) -> None:
 
 
 def _raw(channel: WiredChannel, bench: Bench) -> float:
-    """The number that the channel's calibration turns into the rig's value, by Newton's method."""
-    curve, table, wanted = channel.calibration.curve, channel.table, bench.value(channel.name)
-    raw = table.loop[0] if table.loop else table.table[0][0] if table.table else 0.0
-    for _ in range(30):
-        step = 1e-3 * (abs(raw) + 1e-3)
-        slope = (curve(raw + step) - curve(raw)) / step
-        change = (wanted - curve(raw)) / slope if slope else math.nan
-        raw += change
-        if not abs(change) > 1e-7 * step:
-            break
-    if table.loop:  # a transmitter saturates at 3.8 and 20.5 mA
-        per_ma = (table.loop[1] - table.loop[0]) / 16
-        raw = min(max(raw, table.loop[0] - 0.2 * per_ma), table.loop[1] + 0.5 * per_ma)
+    """The number that the channel's calibration turns into the rig's value."""
+    raw, loop = channel.calibration.raw(bench.value(channel.name)), channel.table.loop
+    if loop:  # a transmitter saturates at 3.8 and 20.5 mA
+        per_ma = (loop[1] - loop[0]) / 16
+        raw = min(max(raw, loop[0] - 0.2 * per_ma), loop[1] + 0.5 * per_ma)
     return raw
 
 
-def _bus(driver: Modbus, signals: Signals) -> ModbusBus:
-    registers = []
-    for key, source in driver.sources.items():
-        device = driver.options.device if source.device is None else source.device
-        registers.append(HeldValue(source.start, signals[key], source.type, source.order, source.function, device))
+@dataclass(frozen=True)
+class _Setting:
+    """An output's raw number, on its way to the simulated rig."""
+
+    output: WiredOutput
+    bench: Bench
+
+    def take(self, raw: float) -> None:
+        self.bench.set(self.output.curve.curve(raw))
+
+    def raw(self) -> float:
+        return self.output.curve.raw(self.bench.setting())
+
+
+def _bus(driver: Modbus, signals: Signals, settings: dict[str, _Setting]) -> ModbusBus:
+    def held(place: ModbusSource | ModbusTarget, signal: Signal, take: Take | None = None) -> HeldValue:
+        return HeldValue(place.start, signal, place.type, place.order, place.function, driver.device_of(place), take)
+
+    registers = [held(source, signals[key]) for key, source in driver.sources.items()]
+    for key, setting in settings.items():
+        target: ModbusTarget = driver.outputs[key].keys
+        registers.append(held(target, setting.raw, setting.take))
+        if dog := target.watchdog:
+            device = driver.device_of(target if dog.device is None else dog)
+            registers.append(HeldValue(dog.start, float, dog.type, device=device, take=lambda _: None))
     return ModbusBus(registers, driver.rtu)
+
+
+def _text_device(name: str, driver: Lines, signals: Signals, settings: dict[str, _Setting], every_s: float) -> Device:
+    options, device = driver.options, Device()
+    if signals:
+        request = None if options.poll is None else (options.poll + options.terminator).encode()
+        device = LineDevice(_line(name, driver, signals), request, None if request else every_s)
+    for key, setting in settings.items():
+        target = driver.targets[key]
+        example = target.example or (f"{options.poll} 0 0 1 {setting.output.curve.unit}" if target.preset else "0")
+        match = (target.reply or re.compile("(0)")).search(example)
+        if match is None:
+            raise InputError(f'output {key}: reply is simulated from a real answer; add example = "…"')
+        start, end = match.span("value" if "value" in match.re.groupindex else 1)
+        reply = f"{example[:start]}{{value}}{example[end:]}"
+        device = TextRegulator(target.command or "", target.read_back or "", reply, setting.take, device)
+        device.acknowledged = [*target.setup, target.watchdog or ""] if target.acknowledges else None
+        device.decimal = options.decimal
+    return device
 
 
 def _in_places(fields: dict[str, int], signals: Signals, count: int | None = None) -> list[Signal]:

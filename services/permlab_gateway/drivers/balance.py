@@ -18,6 +18,8 @@ _OVERLOAD = Fault("the balance is overloaded; empty the vessel")
 _UNDERLOAD = Fault("the balance is below its range; check that the pan is in place")
 _WEIGHT = r"(?P<sign>[-+]?) *(?P<digits>[0-9]{1,12}(?:[.,][0-9]{0,9}(?:\[[0-9]\])?)?)"
 _UNIT = r"(?P<unit>[A-Za-z%]{1,5})"
+_SBI_COLUMNS = re.compile(r"[-+ ][ 0-9.,\[]{8}[0-9.,](?![0-9.,])")
+_UP_TO_WEIGHT = re.compile(r"[^0-9]*[0-9.,]*")
 
 
 class Weight(NamedTuple):
@@ -65,7 +67,7 @@ def sartorius(line: str) -> Weight | Fault | None:
 def ohaus(line: str) -> Weight | Fault | None:
     if line == "ES" or line.lower().startswith(("err", "over", "under")):
         return _error(line)
-    return _weight(rf"(?:(?:Net|Gross): *)?{_WEIGHT} +{_UNIT}(?: *\?)?(?: +(?:N|NET|G|B))?(?: +[0-9:]{{8}})?", line)
+    return _weight(rf"(?:(?:Net|Gross): *)?{_WEIGHT} +{_UNIT}(?:(?: *\? *| +)(?:N|NET|G|B)?)?(?: +[0-9:]{{8}})?", line)
 
 
 def a_and_d(line: str) -> Weight | Fault | None:
@@ -76,16 +78,23 @@ def a_and_d(line: str) -> Weight | Fault | None:
     return _weight(rf"(?:ST|WT|US|QT),(?:(?:GS|NT|OK|HI|LO|--),)?(?=[-+]){_WEIGHT},? *{_UNIT}", line)
 
 
+def _is_whole_sbi(line: str) -> bool:
+    """It has 14 characters, the number's last in the tenth, or 6 more in front. Some links drop the last spaces."""
+    body = line[6:] if line[:1].isalpha() or len(line) == 20 else line
+    return bool(_SBI_COLUMNS.match(body)) and (len(body) == 14 or not body.endswith(" "))
+
+
 @dataclass(frozen=True)
 class Preset:
     request: bytes
     parse: Callable[[str], Weight | Fault | None]
     serial: Mapping[str, object] = field(default_factory=dict)  # where it is not 9600 baud, 8 bits and no parity
+    is_whole: Callable[[str], bool] | None = None  # where a line's width is fixed
 
 
 PRESETS = {
     "mt-sics": Preset(b"SI\r\n", mt_sics),
-    "sartorius": Preset(b"\x1bP\r\n", sartorius, {"parity": "odd"}),
+    "sartorius": Preset(b"\x1bP\r\n", sartorius, {"parity": "odd"}, _is_whole_sbi),
     "ohaus": Preset(b"IP\r\n", ohaus),
     "a&d": Preset(b"Q\r\n", a_and_d, {"baud": 2400, "data_bits": 7, "parity": "even"}),
 }
@@ -109,12 +118,24 @@ class Balance(TextDriver[BalanceOptions, Table]):
         request = f"{options.poll}\r\n".encode() if options.poll else self._preset.request
         super().__init__(options.model_copy(update=usual), sources, context, None if options.stream else request)
         self._displays: str | None = options.displays
+        self._width = 0
 
     def parse(self, line: str) -> Values | None:
         answer = self._preset.parse(line)
         if answer is None:
             return None
         return dict.fromkeys(self.sources, self._grams(answer) if isinstance(answer, Weight) else answer)
+
+    def flaw(self, line: str) -> str | None:
+        """A weight that has lost a digit is still a number, so its place in the line is checked."""
+        if not isinstance(self._preset.parse(line.strip()), Weight):
+            return None
+        if self._preset.is_whole:
+            whole = self._preset.is_whole(line)
+        else:  # the width differs between models, so a narrower one counts once it is seen twice
+            width = len(match[0]) if (match := _UP_TO_WEIGHT.match(line)) else 0
+            whole, self._width = width >= self._width, width
+        return None if whole else "has lost some of its characters; check the cable, and the balance's output format"
 
     def _grams(self, weight: Weight) -> float | Fault:
         unit = self._displays = weight.unit or self._displays

@@ -1,19 +1,17 @@
-"""Values that other devices publish over MQTT, as bare numbers or inside JSON."""
+"""Values that other devices publish over MQTT, and settings that they take."""
 
-import json
 import os
-import re
 import ssl
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Self
 from urllib.parse import urlsplit
 from uuid import uuid4
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
-from pydantic import AfterValidator, PlainValidator, SecretStr
+from pydantic import AfterValidator, Field, PlainValidator, SecretStr, model_validator
 
 from permlab.bus.connection import Delivery, broker_url
 from permlab.errors import InputError
@@ -22,22 +20,14 @@ from permlab.settings.instruments import gateway_name
 from permlab.settings.servers import Broker
 from permlab.settings.values import url_with
 from permlab_gateway.clock import steady
-from permlab_gateway.driver import Context, Driver, Fault, InstrumentError, NoAnswer, Sample
-from permlab_gateway.drivers.transport.text import decoded, quoted, reading
+from permlab_gateway.driver import Context, Fault, InstrumentError, NoAnswer, OutputDriver, Sample, Values
+from permlab_gateway.drivers.mqtt_payload import JsonPath, Payload, json_path
+from permlab_gateway.drivers.text_output import Decimals, Template, filled
+from permlab_gateway.drivers.transport.text import decoded, quoted, unexpected
 
-_MAX_BYTES = 2**16
 _STALL_S = 2.0
-_STEP = re.compile(r"""\.([^.\[\]]+)|\[([0-9]{1,6})\]|\[["']([^"']*)["']\]""")
-JsonPath = tuple[str | int, ...]
-
-
-def _json_path(text: object) -> JsonPath:
-    rest = str(text).removeprefix("$")
-    rest = rest if rest[:1] in ("", ".", "[") else "." + rest
-    steps = list(_STEP.finditer(rest))
-    if not isinstance(text, str) or sum(len(step[0]) for step in steps) != len(rest):
-        raise InputError(f'{text!r} is not a JSON path; write it as "sensors[0].value"')
-    return tuple(int(step[2]) if step[2] else step[1] or step[3] for step in steps)
+_ANSWER_S = 1.5  # for the broker, or for a device to repeat its setting
+_TASMOTA_UNITS = {"temperature": ("TempUnit",)}
 
 
 def _topic(text: str) -> str:
@@ -54,35 +44,45 @@ class MqttOptions(Table):
     ca_file: Path | None = None
 
 
+Topic = Annotated[str, AfterValidator(_topic)]
+PathKey = Annotated[JsonPath, PlainValidator(json_path)]
+
+
 class MqttSource(Table):
-    topic: Annotated[str, AfterValidator(_topic)]
-    path: Annotated[JsonPath, PlainValidator(_json_path)] = ()
+    topic: Topic
+    path: PathKey = ()
+    require: dict[PathKey, str | bool | float] = Field(default_factory=dict)  # what other fields must hold
 
-
-def value_at(payload: bytes, path: JsonPath) -> float | Fault | None:
-    """None where the message has nothing at that path."""
-    if len(payload) > _MAX_BYTES:
+    def unmet(self, payload: Payload) -> Fault | None:
+        for path, wanted in self.require.items():
+            found = payload.text(path)
+            if isinstance(wanted, float):
+                met = payload.value(path) == wanted
+            else:
+                met = found == (wanted if isinstance(wanted, str) else str(wanted).lower())
+            if not met:
+                return unexpected(".".join(map(str, path)), found, wanted)
         return None
-    text = decoded(payload).removeprefix("\ufeff")
-    try:
-        node: Any = json.loads(text, parse_int=float)
-    except (ValueError, RecursionError):
-        return None if path else reading(text)
-    for step in path:
-        if isinstance(step, int) and isinstance(node, list) and step < len(node):
-            node = node[step]
-        elif isinstance(node, dict) and str(step) in node:
-            node = node[str(step)]
-        else:
-            return None
-    if isinstance(node, dict | list):
-        return None
-    return node if isinstance(node, float) else reading(node if isinstance(node, str) else json.dumps(node))
 
 
-class Mqtt(Driver[MqttOptions, MqttSource]):
+class MqttTarget(Table):
+    topic: Topic
+    payload: Template = "{value}"
+    decimals: Decimals = 3
+    readback_topic: Topic | None = None
+    readback_path: PathKey = ()
+
+    @model_validator(mode="after")
+    def _is_the_devices_own(self) -> Self:
+        if self.topic.startswith(("permlab/", "$")) or self.topic == self.readback_topic:
+            raise InputError("topic must be the one on which the device takes commands, and no other's")
+        return self
+
+
+class Mqtt(OutputDriver[MqttOptions, MqttSource]):
     Options = MqttOptions
     Source = MqttSource
+    Target = MqttTarget
 
     def __init__(self, options: MqttOptions, sources: Mapping[str, MqttSource], context: Context) -> None:
         super().__init__(options, sources, context)
@@ -95,6 +95,7 @@ class Mqtt(Driver[MqttOptions, MqttSource]):
         self._messages: list[Delivery] = []
         self._refusal: str | None = None
         self._looked = 0.0
+        self._is_ready = False
 
     @property
     def polled(self) -> bool:
@@ -114,7 +115,7 @@ class Mqtt(Driver[MqttOptions, MqttSource]):
 
     def open(self) -> None:
         broker, context = self._broker(), self.context
-        self._url, self._refusal = broker.url or "", None
+        self._url, self._refusal, self._is_ready, self._messages = broker.url or "", None, False, []
         url = urlsplit(self._url)
         name = f"permlab-{context.settings.lab.id}-{gateway_name(context.instrument.gateway)}-{uuid4().hex[:8]}"
         # A clean session: what a broker had queued for us would be old by the time it came.
@@ -124,6 +125,10 @@ class Mqtt(Driver[MqttOptions, MqttSource]):
         client.on_message = lambda _client, _data, message: self._messages.append(
             Delivery(message.topic, bytes(message.payload), message.retain)
         )
+        if self.driving and len(self.outputs) == 1:  # a connection has one will
+            [(key, output)] = self.outputs.items()
+            if output.safe is not None:
+                client.will_set(output.keys.topic, self._command(key, self.writable(key, output.safe)), qos=1)
         if broker.username:
             client.username_pw_set(broker.username, broker.password.get_secret_value() if broker.password else None)
         try:
@@ -139,36 +144,81 @@ class Mqtt(Driver[MqttOptions, MqttSource]):
                 f"cannot connect to {self._url} ({error}); check url and that it is running"
             ) from None
         self._looked = steady()
+        if self.outputs and not self._wait_until(lambda: self._is_ready):
+            raise InstrumentError(f"{self._url} does not answer; check url and that it is running")
 
     def _connected(self, client: Client, code: ReasonCode) -> None:
         if code.is_failure:
             self._refusal = f"{self._url} refuses the connection ({code}); check username and password"
-        else:
-            client.subscribe([(topic, 1) for topic in {source.topic for source in self.sources.values()}])
+            return
+        topics = {source.topic for source in self.sources.values()}
+        topics |= {output.keys.readback_topic for output in self.outputs.values()} - {None}
+        if topics:
+            client.subscribe([(topic, 1) for topic in topics])
+        self._is_ready = not topics
 
     def _subscribed(self, codes: list[ReasonCode]) -> None:
+        self._is_ready = True
         if any(code.is_failure for code in codes):
             self._refusal = f"{self._url} refuses a topic; let this user read each channel's topic"
 
-    def read(self) -> Iterator[Sample]:
+    def _listen(self) -> None:
         assert self._client
-        code = self._client.loop(0.2)
-        messages, self._messages = self._messages, []
+        code = self._client.loop(0.1 if self.outputs else 0.2)
         if self._refusal or code != MQTTErrorCode.MQTT_ERR_SUCCESS:
             raise InstrumentError(self._refusal or f"{self._url} has dropped the connection; check that it is running")
         if steady() - self._looked > _STALL_S:
             raise InstrumentError("this computer was suspended, so the messages that waited are dropped as old")
-        self._looked, unread = steady(), None
+        self._looked = steady()
+
+    def _wait_until(self, condition: Callable[[], bool]) -> bool:
+        deadline = steady() + _ANSWER_S
+        while not condition() and steady() < deadline:
+            self._listen()
+        return condition()
+
+    def read(self) -> Iterator[Sample]:
+        self._listen()
+        messages, self._messages, unread = self._messages, [], None
         for message in messages:
-            if message.retained:  # of unknown age
+            sources = {key: source for key, source in self.sources.items() if source.topic == message.topic}
+            if message.retained or not sources:  # a retained one is of unknown age
                 continue
-            found = {k: value_at(message.payload, s.path) for k, s in self.sources.items() if s.topic == message.topic}
-            if values := {key: value for key, value in found.items() if value is not None}:
-                yield Sample(values)
+            payload, values, units = Payload(message.payload), Values(), {}
+            for key, source in sources.items():
+                if (value := payload.value(source.path)) is not None:
+                    values[key] = source.unmet(payload) or value
+                    if (path := _TASMOTA_UNITS.get(key.partition("/")[2])) and (unit := payload.text(path)):
+                        units[key] = unit
+            if values:
+                yield Sample(values, units=units)
             else:
                 unread = message
         if unread:
             raise NoAnswer(f"{unread.topic} brings {quoted(decoded(unread.payload[:100]))}; check each channel's path")
+
+    def resolution(self, key: str, raw: float) -> float:
+        return float(10.0 ** -self.outputs[key].keys.decimals)
+
+    def _command(self, key: str, raw: float) -> str:
+        target: MqttTarget = self.outputs[key].keys
+        return filled(target.payload, raw, target.decimals)
+
+    def write(self, key: str, raw: float) -> None:
+        """At QoS 0 and not retained, so that a device that was away gets no old setting. It is sent every second."""
+        assert self._client
+        output, earlier = self.outputs[key], len(self._messages)
+        target: MqttTarget = output.keys
+        if self._client.publish(target.topic, self._command(key, raw)).rc != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            raise InstrumentError(f"{self._url} has dropped the connection; check that it is running")
+
+        def repeated() -> bool:
+            fresh = (m for m in self._messages[earlier:] if m.topic == target.readback_topic and not m.retained)
+            found = (Payload(message.payload).value(target.readback_path) for message in fresh)
+            return any(isinstance(one, float) and output.matches(one, raw) for one in found)
+
+        if target.readback_topic and not self._wait_until(repeated):
+            raise NoAnswer(f"{target.readback_topic} does not repeat the setting; check the device, and readback_path")
 
     def close(self) -> None:
         if self._client:

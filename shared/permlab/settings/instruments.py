@@ -65,13 +65,6 @@ class CalibratedTable(Table):
             raise InputError('loop needs the values at 4 and 20 mA; add them, such as range = ["0 kPa", "10 kPa"]')
         return self
 
-
-class ChannelTable(CalibratedTable):
-    error_values: list[Number] = Field(default_factory=list)  # raw values by which the instrument says "no reading"
-    accuracy: Any = None
-    certificate: str | None = None
-    calibration_due: date | None = None
-
     def sensor_table(self) -> dict[str, Any]:
         """What a sheet's [sensors.<channel>] table says of this channel, as JSON."""
         stated = {"range", "accuracy", "certificate", "calibration_due"}
@@ -80,3 +73,11 @@ class ChannelTable(CalibratedTable):
             values = [value for _, value in self.table]
             sensor["range"] = [f"{min(values)} {self.unit}", f"{max(values)} {self.unit}"]
         return sensor
+
+
+class ChannelTable(CalibratedTable):
+    error_values: list[Number] = Field(default_factory=list)  # raw values by which the instrument says "no reading"
+    raw_unit: str | None = None  # as the instrument names it; a reading in any other is a fault
+    accuracy: Any = None
+    certificate: str | None = None
+    calibration_due: date | None = None

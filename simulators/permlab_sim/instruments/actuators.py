@@ -3,6 +3,7 @@
 import binascii
 import re
 import time
+from collections import deque
 from collections.abc import Callable
 
 from permlab_sim.instruments.text import commands
@@ -13,17 +14,20 @@ _STX, _ETX = b"\x02", b"\x03"
 _ML_PER_H = {"MM": 60.0, "MH": 1.0, "UM": 0.06, "UH": 0.001}
 
 
+def command_pattern(command: str) -> re.Pattern[str]:
+    """For a command such as "SP {value}"."""
+    return re.compile(re.escape(command).replace(re.escape("{value}"), r"([-+.,0-9]+)"))
+
+
 class TextRegulator(Device):
-    """Takes a setting by `command`, such as "SP {value}", and repeats it when asked `query`.
+    """Takes a setting by `command`, and answers `query` with `reply`. Each has "{value}" where the number goes.
 
     Whatever else comes is for `other`, which shares the line.
     """
 
-    def __init__(
-        self, command: str, query: str, reply: Callable[[float], str], take: Take, other: Device | None = None
-    ) -> None:
+    def __init__(self, command: str, query: str, reply: str, take: Take, other: Device | None = None) -> None:
         super().__init__()
-        self._command = re.compile(re.escape(command).replace(re.escape("{value}"), r"([-+.0-9]+)"))
+        self._command = command_pattern(command)
         self._query = query
         self._reply = reply
         self._take = take
@@ -31,6 +35,9 @@ class TextRegulator(Device):
         self.every_s = self._other.every_s
         self.setting = 0.0
         self.obeys = True  # False is a controller that takes its setting from its analogue input
+        self.acknowledged: list[str] | None = None  # if given, these and each setting are answered with "OK"
+        self.decimal = "."
+        self.heard: deque[str] = deque(maxlen=100)
 
     def answer(self, received: bytearray) -> list[bytes]:
         return [reply for command in commands(received) for reply in self._obey(command)]
@@ -39,26 +46,25 @@ class TextRegulator(Device):
         return self._other.announce()
 
     def _obey(self, command: str) -> list[bytes]:
+        self.heard.append(command)
         if command == self._query:
-            return [f"{self._reply(self.setting)}\r".encode()]
-        if (match := self._command.fullmatch(command)) is None:
-            return self._other.answer(bytearray(f"{command}\r\n".encode()))
-        if self.obeys:
-            self.setting = float(match[1])
+            return [(self._reply.replace("{value}", f"{self.setting:+.6f}".replace(".", self.decimal)) + "\r").encode()]
+        if (match := self._command.fullmatch(command)) and self.obeys:
+            self.setting = float(match[1].replace(",", "."))
             self._take(self.setting)
-        return []
+        if self.acknowledged is not None and (match or command in self.acknowledged):
+            return [b"OK\r"]
+        # Its poll may end in either or both.
+        return self._other.answer(bytearray(f"{command}\r\n".encode())) or self._other.answer(
+            bytearray(f"{command}\n".encode())
+        )
 
 
 class AlicatController(TextRegulator):
     """A pressure controller, which answers a poll and a setting alike with its data frame."""
 
-    def __init__(self, letter: str, measured: Signal, take: Take, unit: str = "kPa") -> None:
-        super().__init__(
-            f"{letter}S {{value}}",
-            f"{letter}LS",
-            lambda value: f"{letter} {value:+07.3f} {value:+07.3f} 4 {unit}",
-            take,
-        )
+    def __init__(self, letter: str, measured: Signal, take: Take, unit: str = "kPaG") -> None:
+        super().__init__(f"{letter}S {{value}}", f"{letter}LS", f"{letter} {{value}} {{value}} 4 {unit}", take)
         self._letter = letter
         self._measured = measured
         self.status = ""  # such as " LCK"

@@ -6,12 +6,14 @@ import math
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from permlab_sim.instruments.actuators import Take, command_pattern
 from permlab_sim.instruments.wires import Plugged, Signal
 
 JsonPath = tuple[str | int, ...]
@@ -45,19 +47,50 @@ def _with(node: Any, path: JsonPath, value: float | None) -> Any:
     return items
 
 
+@dataclass(frozen=True)
+class MqttRegulator:
+    topic: str
+    payload: str  # with "{value}" where the number goes
+    take: Take
+    readback_topic: str | None = None
+    readback_path: JsonPath = ()
+
+
 class MqttDevice(_Periodic):
     """Publishes to a broker on loopback: for each topic, a JSON document with a value at each path."""
 
-    def __init__(self, port: int, topics: Mapping[str, Mapping[JsonPath, Signal]], every_s: float) -> None:
+    def __init__(
+        self,
+        port: int,
+        topics: Mapping[str, Mapping[JsonPath, Signal]],
+        every_s: float,
+        regulators: Sequence[MqttRegulator] = (),
+    ) -> None:
         super().__init__(every_s)
+        self._regulators = regulators
         self._port = port
         self._topics = topics
 
     def _open(self) -> None:
         self._client = Client(CallbackAPIVersion.VERSION2)
         self._client.reconnect_delay_set(1, 1)
+        self._client.on_connect = lambda *_: self._subscribe()
+        self._client.on_message = lambda _client, _data, message: self._obey(message.topic, message.payload.decode())
         self._client.connect("127.0.0.1", self._port)
         self._client.loop_start()
+
+    def _subscribe(self) -> None:
+        for one in self._regulators:
+            self._client.subscribe(one.topic)
+
+    def _obey(self, topic: str, payload: str) -> None:
+        for one in self._regulators:
+            if one.topic == topic and (match := command_pattern(one.payload).fullmatch(payload)):
+                one.take(float(match[1]))
+                if one.readback_topic:
+                    self._client.publish(
+                        one.readback_topic, json.dumps(_with(None, one.readback_path, float(match[1])))
+                    )
 
     def _emit(self) -> None:
         for topic, signals in self._topics.items():

@@ -26,9 +26,13 @@ class Turns:
             self._unanswered, self._quiet_at = 0, None
         return True
 
-    def asked(self) -> None:
+    @property
+    def waiting(self) -> bool:
+        return bool(self._unanswered)
+
+    def asked(self, at: float) -> None:
         if not self._unanswered:
-            self._since = steady()
+            self._since = at
         self._unanswered += 1
 
     def heard(self) -> bool:

@@ -1,0 +1,1 @@
+"""Setting a head or a flow: limits, leases and safe values."""
