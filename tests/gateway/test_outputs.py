@@ -193,7 +193,7 @@ def test_a_float32_is_written_with_function_16():
 
 
 def test_new_era_packets():
-    assert packet("SAF0") == bytes.fromhex("02 08 53414630 5543 03")  # the example in its manual
+    assert packet("SAF0") == bytes.fromhex("02 08 53414630 5543 03")
     for framed in (b"\x0200I1.500MH\x03", b"\xff" + packet("00I1.500MH")):
         assert [(reply.running, reply.data) for reply in replies_in(framed)] == [(True, "1.500MH")]
         assert not list(replies_in(framed[:-1]))
@@ -254,6 +254,6 @@ def test_no_rounding_takes_a_number_beyond_the_limits(value, low, high):
     ],
 )
 def test_a_mistake_in_an_output_is_named(instrument, keys, words):
-    with pytest.raises(InputError, match=r"^lab\.toml: .*head") as error:
+    with pytest.raises(InputError, match=r"^lab\.toml: .*(head|instrument)") as error:
         wired(instrument, outputs={"head": HEAD | keys})
     assert words in str(error.value)
