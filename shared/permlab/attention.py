@@ -14,6 +14,7 @@ from permlab.sheet.specification import Outcome, Specification
 State = Literal["idle", "waiting", "settling", "steady", "fault", "silent", "unknown"]
 _FAULT_NAMES: dict[str | None, str] = {Code.OUT_OF_RANGE: "off scale", Code.FROZEN_SENSOR: "stuck"}
 _HEADLINE_FITS = 12  # characters, beside a rig's name among 48
+_FIRST_INTERVAL_S = 8 * 3600.0  # one reading by the clock shows no pace, but even a clay has moved in a working day
 _SAME_START_S = 5.0  # a start that is worked out from each new message jitters by less than this
 
 
@@ -133,6 +134,8 @@ def _by_hand(plain: Attention, live: LiveMessage, now: float) -> Attention:
     if progress.state == "steady" and not needed:
         return replace(plain, need=Need.FINISHED, headline="finished", advice="it can be stopped")
     more = f"{_count(needed, 'more determination')} needed" if needed else progress.advice
+    if live.t and interval_s is None and progress.k_ref_m_s is None and now - live.t < _FIRST_INTERVAL_S:
+        return replace(plain, advice=more, timing="read it once it has moved")
     if live.t is None or interval_s is None:
         return replace(plain, need=Need.PERSON, headline="read now", advice=more, timing="", since=live.t)
     due = live.t + interval_s

@@ -63,6 +63,8 @@ def test_a_rig_read_by_hand_says_when_to_read_it_and_when_to_stop():
     assert (between.need, between.timing) == ("time", "reading due in 3 h")
     assert (overdue.need, overdue.headline, overdue.since) == ("person", "read now", NOW - 52 * 3600)
     assert between.advice == overdue.advice == "2 more determinations needed"
+    begun = {"state": "settling", "by_hand": True, "determinations_needed": 4}
+    assert [said(begun, t=NOW - hours * 3600).need for hours in (1, 9)] == ["time", "person"]
     done = said(BY_HAND | {"state": "steady", "determinations_needed": 0}, t=NOW - 1e6, age_s=None)
     assert (done.need, done.advice) == ("finished", "it can be stopped")
 

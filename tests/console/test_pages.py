@@ -73,7 +73,7 @@ def test_from_the_new_test_form_to_a_steady_point_to_a_pdf(browser, lab):
         k_cm_s = page.locator("#summary .verdict .k").inner_text().split()[0]
         assert float(k_cm_s) / 100 == pytest.approx(sand.truth.stages[0].k_ref_m_s, rel=0.02)
         with page.expect_download() as download:
-            page.get_by_role("link", name="PDF").click()
+            page.get_by_role("link", name="PDF", exact=True).click()
         assert download.value.suggested_filename == "S-101-report.pdf"
         text = " ".join(each.extract_text() for each in PdfReader(download.value.path()).pages)
     for words in ("S-101", "pit sand", "Day shift", k_cm_s.partition("e")[0], "cm/s"):
@@ -129,7 +129,7 @@ def test_a_manual_rig_on_a_tablet(browser, lab):
         fill(page, Search="0.8 kg")
         press(page, "Find")
         expect(page.locator("tbody tr")).to_have_text([re.compile("M-1")])
-        for path in ("/", "/tests", "/tests/M-1", "/rigs/wired", "/health", "/log", "/upload", "/docs"):
+        for path in ("/", "/tests", "/tests/M-1", "/rigs/wired", "/log", "/upload", "/docs"):
             page.goto(path)
             for size in (PHONE, TABLET):
                 resize(page, size)

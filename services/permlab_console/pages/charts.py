@@ -1,6 +1,6 @@
 """What the charts show. static/charts.js draws these descriptions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -17,6 +17,7 @@ from permlab.soils.grain.records import Grading
 from permlab.soils.materials import MaterialReport
 from permlab_console import words
 
+Style = Literal["line", "dashed", "dots", "rings", "band"]
 _LOG_ABOVE = 25  # the ratio of largest to smallest that calls for a logarithmic axis
 _MAX_MARKS = 1000
 GREY = 7  # the last of the colours in static/charts.js
@@ -60,7 +61,7 @@ class ChartSeries:
     """`low` and `high` make error bars on marks, and the edges of a band."""
 
     label: str
-    style: Literal["line", "dashed", "dots", "rings", "band"]
+    style: Style
     colour: int
     x: list[float]
     y: list[float | None] = field(default_factory=list)
@@ -131,15 +132,14 @@ def steady_windows(result: Result) -> list[Interval]:
     ]
 
 
-def k_against_time(result: Result, trace: Trace, unit: DisplayUnit, limits: Specification | None) -> Chart | None:
-    """For hand readings, which may have no times of their own, it is against the point's number."""
+def k_against_time(
+    result: Result, trace: Trace, unit: DisplayUnit, limits: Specification | None, rows: Mapping[float, int]
+) -> Chart | None:
+    """Hand readings may have no times of their own, so theirs is against their `rows`, by each point's began_s."""
     points = [point for point in _points(result) if point.k_ref_m_s]
-    logged = any(not point.row and point.start_s != point.end_s for point in points) or (
-        not points and any(trace.k_ref_m_s)
-    )
+    logged = any(point.began_s not in rows for point in points) if points else any(trace.k_ref_m_s)
     if not points and not logged:
         return None
-    places = {id(point): number for number, point in enumerate(_points(result), 1)}
     series, in_view = [], in_display_unit((point.k_ref_m_s for point in points), unit)
     if logged and not has_load_steps(result):
         series.append(
@@ -147,21 +147,30 @@ def k_against_time(result: Result, trace: Trace, unit: DisplayUnit, limits: Spec
         )
         if values := [k for k in line if k and k > 0]:  # the swings just after a step need not be in view
             in_view += np.percentile(values, [3, 97]).tolist()
-    for label, steady in (("In k", True), ("Not in k", False)):
-        if marks := [point for point in points if point.in_fit == steady]:
-            x = [((p.start_s or 0) + (p.end_s or 0)) / 2 if logged else places[id(p)] for p in marks]
+    kinds: tuple[tuple[str, Style, int, list[Point]], ...] = (
+        ("Gives k", "dots", 2, [point for point in points if point.in_fit]),
+        ("Steady, not used", "rings", 2, [point for point in points if not point.in_fit and point.status == "steady"]),
+        ("Not steady", "rings", 1, [point for point in points if not point.in_fit and point.status != "steady"]),
+    )
+    for label, style, colour, marks in kinds:
+        if marks:
+            x = [_middle_s(point) if logged else rows[point.began_s] for point in marks]
             low, high = interval_edges([point.k_ref_ci95_m_s for point in marks], unit)
             y = in_display_unit((point.k_ref_m_s for point in marks), unit)
-            series.append(ChartSeries(label, "dots" if steady else "rings", 2 if steady else 1, x, y, low, high))
-            in_view += low + high if steady else []
-    ends = [0.0, max(trace.t_s, default=0.0)] if logged else [0.5, len(places) + 0.5]
+            series.append(ChartSeries(label, style, colour, x, y, low, high))
+            in_view += low + high if style == "dots" else []
+    ends = (0.0, max(trace.t_s, default=0.0)) if logged else (0.5, max(rows.values()) + 0.5)
     for limit in in_display_unit((limits.k_at_least, limits.k_at_most) if limits else (), unit):
         if limit and any(k and 1 / _LIMIT_IN_VIEW < limit / k < _LIMIT_IN_VIEW for k in in_view):
-            series.append(ChartSeries("Specification", "dashed", GREY, ends, [limit, limit]))
+            series.append(ChartSeries("Specification", "dashed", GREY, [*ends], [limit, limit]))
             in_view.append(limit)
-    x_axis = Axis("Time", "elapsed") if logged else Axis("Point", "count", (0.5, len(places) + 0.5))
+    x_axis = Axis("Time", "elapsed") if logged else Axis("Row of the bench sheet", "count", ends)
     y_axis = k_axis(_k_label_of(result, unit), in_view)
-    return Chart("k against time" if logged else "k of each point", x_axis, y_axis, series)
+    return Chart("k against time" if logged else "k of each reading", x_axis, y_axis, series)
+
+
+def _middle_s(point: Point) -> float:
+    return point.began_s if point.row else ((point.start_s or 0) + (point.end_s or 0)) / 2
 
 
 def velocity_against_gradient(result: Result, unit: DisplayUnit) -> Chart | None:

@@ -109,10 +109,11 @@ async def show_test(
         result, limits = stored.result if stored else lab.result(test), lab.specification(test)
         rows = bench_rows(lab.archive, test, stored)
         bench = grid(test.sheet, rows, chosen_columns(test.sheet, rows, last_written(lab.archive, id), columns))
+        numbers = {row.point.began_s: number for number, row in enumerate(rows, 1) if row.point}
         awaits_rows = not result.readings and not test.recorded and not (known and known.rig.channels)
         constructed = [constructions(stage, number) for number, stage in enumerate(result.stages, 1)]
         leading = (constructed and constructed[-1]) or [
-            charts.k_against_time(result, stored.trace if stored else Trace(), lab.unit, limits),
+            charts.k_against_time(result, stored.trace if stored else Trace(), lab.unit, limits, numbers),
             charts.velocity_against_gradient(result, lab.unit),
         ]
         drawn = [*leading, charts.stages_against_void_ratio(result, lab.unit)]
@@ -141,6 +142,7 @@ async def show_test(
             shown=None if all else _POINTS_SHOWN,
             bench=bench if bench.stages or not (test.recorded or test.pruned) else None,
             by_hand=bool(bench.stages) or awaits_rows,
+            row_numbers={} if bench.entry.schedule else numbers,
             dial=dial_fields(),
             cell_names={name: words.cell_name(name) for name in CHANNELS},
             height=fields.measured("height", "New height", "length", hint="the void ratio follows from it"),
