@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Iterable
 
 from permlab.actions import ReducerAction
-from permlab.errors import InputError
 from permlab.files import RecordedTest, open_test
 from permlab.files.recorded import DataInput, SheetInput
 from permlab.reduction import Reducer
@@ -45,4 +44,4 @@ def require_channels(test: RecordedTest, channels: Collection[str]) -> None:
     """Raises an InputError unless the test's method can work from these channels."""
     if missing := test.sheet.method.missing_channels(test.sheet, channels, test.table):
         unread = f" (not read: {test.unread})" if test.unread else ""
-        raise InputError(f"{test.data_name}: {missing}{unread}")
+        raise test.with_advice(f"{test.data_name}: {missing}{unread}")

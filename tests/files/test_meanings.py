@@ -32,7 +32,7 @@ def test_a_value_in_two_columns(tmp_path):
 
 @pytest.mark.parametrize(
     ("entry", "message"),
-    [({"column": 1, "offset": 3}, "offset: 3.0 has no unit"), ([], "sum of 0"), ([1, {"colum": 2}], r"head\[2\]")],
+    [({"column": 1, "offset": 3}, "offset: 3 has no unit"), ([], "sum of 0"), ([1, {"colum": 2}], r"head\[2\]")],
 )
 def test_a_bad_entry_is_named(entry, message):
     with pytest.raises(InputError, match=message):

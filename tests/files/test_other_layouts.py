@@ -223,3 +223,21 @@ def test_a_key_of_endless_dots_is_refused_before_it_is_parsed(monkeypatch):
 def test_an_inline_table_pasted_as_json():
     text = b"""a = [{"column": "min", "unit" : "min"}]\nnote = 'say "x": y' # "z": 1"""
     assert parse_document(text, "sheet") == {"a": [{"column": "min", "unit": "min"}], "note": 'say "x": y'}
+
+
+def test_a_bad_first_row_is_not_taken_for_a_header(tmp_path):
+    with pytest.raises(InputError, match="row 1, column 2: 'about 101' is not a number"):
+        read(tmp_path, "0,about 101\n" + body(","), columns=BY_NUMBER)
+
+
+def test_a_date_that_has_lost_its_format(tmp_path):
+    assert (
+        opened(tmp_path, "Date,Time,head [cm]\n46083,8:00,10\n46084,8:00,9\n").started.isoformat()[:13]
+        == "2026-03-02T08"
+    )
+
+
+def test_a_comment_does_not_choose_the_separator_and_a_column_may_be_headed_with_its_sign(tmp_path):
+    check(read(tmp_path, "# time (s), head (cm)\nRun three\t\n" + body("\t", ",")))
+    rows = "".join(f"{n}\t{row}\t\n" for n, row in enumerate(body("\t").splitlines()))
+    check(read(tmp_path, f"#\ttime (s)\thead (cm)\tRemarks\n{rows}"))

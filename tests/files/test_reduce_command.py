@@ -124,3 +124,26 @@ def test_numbers_for_display():
     assert format_margin(2e-3, (1.9e-3, 2.1e-3)) == "±5.0%"
     assert [format_number(value) for value in (0.09996, 4961.2, 0, float("nan"))] == ["0.100", "4961", "0", "–"]
     assert [format_elapsed(seconds) for seconds in (59.6, 183600)] == ["0:01:00", "51:00:00"]
+
+
+def test_the_verdict_comes_with_its_reason_and_any_failed_criterion(tmp_path):
+    rows = "".join(f"122,{volume},600\n" for volume in (0.5, 0.8, 1.1, 1.4, 1.7))
+    (tmp_path / "rising.csv").write_text(f"head [cm],volume [mL],duration [min]\n{rows}")
+    sheet = {
+        "test": {"id": "t", "method": "flexible-wall", "criteria": "D5084", "data": "rising.csv"},
+        "specimen": {"diameter": "71 mm", "height": "71 mm", "b_value": 0.5},
+        "specification": {"k_at_most": "1e-9 m/s"},
+    }
+    (tmp_path / "sheet.json").write_text(json.dumps(sheet))
+    verdict = printed(tmp_path / "sheet.json").rpartition("k (uncorrected) =")[2]
+    assert f"Provisional: {reduce(tmp_path / 'sheet.json').stages[0].flags[0].message}" in verdict
+    assert "Not judged, since k is provisional" in verdict
+    assert "Criterion failed: B-value" in verdict
+
+
+def test_a_slip_is_questioned_and_a_strange_file_gets_its_columns(tmp_path):
+    (tmp_path / "other.csv").write_text("Time,PT1 (kPa),Scale g\n0,1,0\n1,1,1\n")
+    slip = run(changed_sheet(tmp_path, specimen={"dry_mass": "261 g"}), "--json")
+    assert (slip.returncode, json.loads(slip.stdout)["test"]) == (0, "goetz-water")
+    assert "is the dry mass really 261 g?" in slip.stderr
+    assert '\nhead = "PT1 (kPa)"\nmass = "Scale g"' in run(WATER, "--data", tmp_path / "other.csv").stderr

@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 
+from permlab.files.headings import tidy
 from permlab.files.sources import Row, Source
 from permlab.files.splits import cuts
 from permlab.files.stamps import is_stamp
@@ -34,7 +35,8 @@ class Body:
         for place in range(self.start - 1, max(self.start - _NEAR, 0) - 1, -1):
             row = self.top[place]
             line = (self.source.delimiter or "\t").join(row).strip()
-            marked = _COMMENT.match(line)
+            numbers_rows = row[:1] == ["#"] and len(row) == len(self.top[self.start])  # a column headed "#"
+            marked = None if numbers_rows else _COMMENT.match(line)
             ways = cuts(line[marked.end() :]) if marked else cuts(line) if _width(row) == 1 else []
             loosely = self.source.delimiter != " " and len(row) >= self.width and 2 * _width(row) > self.width
             as_cut = row if loosely or _width(row) == self.width else None
@@ -65,14 +67,18 @@ def find_body(source: Source, top: list[Row]) -> Body | None:
     usual = Counter(map(_kinds, last)).most_common(1)[0][0]
     # Settings above the header can be numbers too, so go back only as far as the rows run on unbroken.
     start = next(place for place in readings if _kinds(top[place]) == usual)
-    while start - 1 in readings:
+    while start and (start - 1 in readings or _is_faulty_reading(top[start - 1], top[start])):
         start -= 1
     merit = sum(3 * _count_values(row) - 2 * sum(map(_has_digit_first, row[:_MOST_CELLS])) for row in last) / len(last)
     return Body(source, top, start, max(_width(top[place]) for place in readings if place >= start), merit)
 
 
+def is_comment(row: Row) -> bool:
+    return bool(row and _COMMENT.match(row[0]))
+
+
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(text := cell[:70].strip())) or (_has_digit_first(text) and is_stamp(text))
+    return bool(_NUMBER.fullmatch(text := tidy(cell[:70]))) or (_has_digit_first(text) and is_stamp(text))
 
 
 def _has_digit_first(cell: str) -> bool:
@@ -90,7 +96,12 @@ def _count_values(row: Row) -> int:
 def _is_reading(row: Row) -> bool:
     values = _count_values(row)
     words = sum(1 for cell in row[:_MOST_CELLS] if cell.strip()) - values
-    return values > 1 and 2 * values >= words and not _COMMENT.match(row[0])
+    return values > 1 and 2 * values >= words and not is_comment(row)
+
+
+def _is_faulty_reading(row: Row, below: Row) -> bool:
+    """One with a bad cell must be read, and so named, even if it is the first."""
+    return len(row) == len(below) and _is_value(row[0])
 
 
 def _width(row: Row) -> int:

@@ -10,6 +10,8 @@ FileKey = Literal["date_order", "decimal", "worksheet"]
 class UnknownColumns(InputError):
     """It is not clear which column holds what."""
 
+    advice = ""  # for a terminal: a [columns] table to paste
+
 
 class Unsettled(InputError):
     """The file could mean two things, until this `key` of the sheet's [file] table says which."""

@@ -30,6 +30,13 @@ def count_origin(seconds: float, unit_s: float) -> Literal["spreadsheet", "unix"
     return "unix" if _UNIX_S[0] < seconds < _UNIX_S[1] else None
 
 
+def serial_date(cell: str) -> str | None:
+    """The date that a spreadsheet's day number stands for, where the cell has lost its format."""
+    if not (len(day := cell.strip()) == 5 and day.isdecimal() and _SERIAL_DAYS[0] < int(day) < _SERIAL_DAYS[1]):
+        return None
+    return datetime.fromtimestamp(SERIAL_EPOCH_S + int(day) * _DAY_S, UTC).date().isoformat()
+
+
 class Elapsed:
     """Times written as numbers: since the start, since 1970, or in a spreadsheet's days."""
 

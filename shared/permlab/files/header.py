@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from permlab.errors import InputError
-from permlab.files.body import Body, Recut, find_body
+from permlab.files.body import Body, Recut, find_body, is_comment
 from permlab.files.doubts import Unsettled
 from permlab.files.headings import Heading, bare_unit, key_of
 from permlab.files.sources import Row, Source
@@ -74,7 +74,11 @@ class _Search:
         place = max(rows, key=lambda place: (merits[place].known, not is_units_row(rows[place])))
         if place - 1 in rows and is_units_row(rows[place]) and merits[place - 1].known == merits[place].known:
             place -= 1
-        recut = {at: row for at, row in rows.items() if at >= place}
+        recut = {at: row for at, row in rows.items() if at == place or (at > place and is_units_row(row))}
+        if is_comment(body.top[place]):  # other notes may follow it
+            recut |= {
+                at: [] for at in range(place, body.start) if at not in recut and not any(map(VALUE.match, body.top[at]))
+            }
         top = [recut.get(at, row) for at, row in enumerate(body.top)]
         source = Recut(body.source, recut) if top != body.top else body.source
         return Header(source, top, place, rows[place], merits[place])
@@ -84,17 +88,18 @@ def find_header(candidates: Sequence[Source], name: str, expected: frozenset[str
     """The row with most of the `expected` names. With a sheet to name its columns (`keyed`), a file needs none."""
     search = _Search(expected)
     found = search.headers(candidates)
-    if not search.faults and not any(header.merit.known > 1 and header.merit.fits for header in found):
+    if not search.faults and not any(map(_is_plain, found)):
         cut = search.headers([split for source, top in search.tops for split in splits(source, top)])
         named = [header for header in cut if header.merit.known > 1]
         if not any(header.merit.known > 1 for header in found):
-            found += [header for header in named if header.merit.fits] or named
+            is_table = any(header.merit.fits and header.merit.cells > 1 for header in found)
+            found += [header for header in named if header.merit.fits] or ([] if is_table else named)
     if search.faults and not any(header.merit.known for header in found):
         raise search.faults[-1]
     best = max(found, key=_by_merit, default=None)
     if not (best and best.merit.known > 1) and any(_is_sideways(top, expected) for _, top in search.tops):
         raise InputError(f"{name}: has its names down the first column; transpose it, so that each reading is a row")
-    if not search.faults and not (best and best.merit.known > 1 and best.merit.fits):
+    if not search.faults and not (best and _is_plain(best)):
         shaped = [header for header in search.by_shape() if keyed or header.merit.known]
         if (other := max(shaped, key=lambda header: header.merit.known, default=None)) and _is_better(other, best):
             found, best = shaped, other
@@ -110,11 +115,15 @@ def find_header(candidates: Sequence[Source], name: str, expected: frozenset[str
     return best
 
 
+def _is_plain(header: Header) -> bool:
+    return header.merit.known > 1 and header.merit.fits and not is_comment(header.cells)
+
+
 def _is_better(shaped: Header, named: Header | None) -> bool:
     if named is None or not named.merit.names_data:
         return True
     if shaped.merit.known == named.merit.known:
-        return not named.merit.fits
+        return not named.merit.fits or is_comment(named.cells)
     return shaped.merit.known > named.merit.known or (named.merit.cells == 1 and not named.merit.fits)
 
 

@@ -11,7 +11,9 @@ from typing import Any
 
 from permlab.errors import InputError
 from permlab.files import ksat, lvm
+from permlab.files.advice import columns_to_paste
 from permlab.files.document import plain_document, read_document
+from permlab.files.doubts import UnknownColumns
 from permlab.files.grid import Grid
 from permlab.files.headings import listing
 from permlab.files.mapping import expected_names
@@ -20,19 +22,20 @@ from permlab.files.sources import Memory, sources
 from permlab.files.text import western
 from permlab.files.times import ClockColumn
 from permlab.readings import Readings
-from permlab.schema import Table, parse
+from permlab.schema import parse
 from permlab.sheet import parse_sheet
-from permlab.sheet.columns import Columns, FileOptions
+from permlab.sheet.columns import DataLayout
 
 SheetInput = str | PathLike[str] | Mapping[str, Any]
 DataInput = str | PathLike[str] | Mapping[str, Iterable[object]]
 
 
-class _Reading(Table):
-    """The part of a sheet that is needed to open its data, whose header may then complete the rest."""
-
-    columns: Columns
-    file: FileOptions
+def open_grid(data: DataInput, name: str, layout: DataLayout) -> Grid:
+    if isinstance(data, str | PathLike):
+        candidates = lvm.unwrapped(sources(Path(data), name, layout.file), name)
+    else:
+        candidates = [Memory(data, name)]
+    return Grid(candidates, name, {*expected_names(layout.columns), *ksat.EXPECTED}, keyed=True)
 
 
 def open_test(
@@ -64,22 +67,21 @@ class RecordedTest:
 
     def __init__(self, document: dict[str, Any], sheet_name: str, data: DataInput, data_name: str | None) -> None:
         self.document, self.sheet_name = document, sheet_name
-        reading = parse(_Reading, {key: document.get(key, {}) for key in ("columns", "file")}, sheet_name)
+        layout = parse(DataLayout, {key: document.get(key, {}) for key in ("columns", "file")}, sheet_name)
         self.data_path = Path(data) if isinstance(data, str | PathLike) else None
         self.data_name = data_name or western(str(self.data_path or "data"))
-        if isinstance(data, str | PathLike):
-            candidates = lvm.unwrapped(sources(Path(data), self.data_name, reading.file), self.data_name)
-        else:
-            candidates = [Memory(data, self.data_name)]
-        self._grid = Grid(candidates, self.data_name, {*expected_names(reading.columns), *ksat.EXPECTED}, keyed=True)
+        self._grid = open_grid(data, self.data_name, layout)
         export = ksat.Ksat(self._grid) if ksat.is_ksat(self._grid) else None
         if export:
             export.complete(document)
         self.sheet = parse_sheet(document, sheet_name)
-        self._series = ChannelColumns(self._grid, self.sheet, export.in_run if export else None)
+        try:
+            self._series = ChannelColumns(self._grid, self.sheet, export.in_run if export else None)
+            with closing(self._series.batches()) as batches:
+                first = next(batches)
+        except UnknownColumns as error:
+            raise self.with_advice(str(error)) from None
         self.table, self.channels = self._series.table, frozenset(self._series.headings)
-        with closing(self._series.batches()) as batches:
-            first = next(batches)
         self.started = self._export_date(export) if export else self._series.started
         if isinstance(self._grid.source, lvm.Lvm):
             self._read_lvm_header(self._grid.source.read, first)
@@ -104,6 +106,12 @@ class RecordedTest:
                 yield batch
                 if progress:
                     progress(self._grid.source.done)
+
+    def with_advice(self, message: str) -> UnknownColumns:
+        """An error about the file's columns, with a [columns] table to paste."""
+        error = UnknownColumns(message)
+        error.advice = columns_to_paste(self._grid, self.sheet)
+        return error
 
     def sha256(self) -> str | None:
         """The hash of the data file's bytes."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from permlab.errors import InputError
 from permlab.files.doubts import Unsettled
+from permlab.files.elapsed import serial_date
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, key_of, tidy
 from permlab.files.numbers import is_missing
@@ -123,7 +124,9 @@ class ClockColumn:
         for date, time in zip(block.column(self._date), cells, strict=True):
             if clock := BARE_CLOCK.fullmatch(time.strip()):
                 time = f"{clock[1]}:{clock[2]}"
-            self._last_date = date.strip().removesuffix("T00:00:00") or self._last_date  # often written once a day
+            self._last_date = (
+                serial_date(date) or date.strip().removesuffix("T00:00:00") or self._last_date
+            )  # often written once a day
             joined.append(
                 f"{self._last_date} {time.strip()}" if ":" in time or not is_missing(time, self._options) else ""
             )

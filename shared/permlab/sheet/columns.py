@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from permlab.channels import CHANNELS
 from permlab.errors import InputError, suggest
@@ -33,7 +33,7 @@ class Column(Table):
     unit: str | None = None
     minus: Heading | None = None
     scale: float = Field(default=1.0, strict=True)
-    offset: str | float | None = None  # a quantity of the channel's kind
+    offset: Annotated[str, BeforeValidator(str)] | None = None  # a quantity of the channel's kind
 
     @property
     def terms(self) -> tuple["Column", ...]:
@@ -117,3 +117,10 @@ class FileOptions(Table):
     kind: Literal["log", "table"] | None = None
     missing: tuple[str, ...] = ()
     ignore: tuple[Heading, ...] = ()  # columns not to be read, whatever their headers
+
+
+class DataLayout(Table):
+    """The part of a sheet that is needed to open its data, whose header may then complete the rest."""
+
+    columns: Columns = Field(default_factory=dict)
+    file: FileOptions = Field(default_factory=FileOptions)
