@@ -7,15 +7,17 @@ import pytest
 from permlab.errors import InputError
 from permlab.sheet import parse_sheet
 from permlab.units import quantity
-from permlab_console.pages import fields
+from permlab_console.pages import fields, sheet_fields
 
-FIELDS = [field for section in (*fields.SHEET, fields.DATA_FILE) for field in section.fields]
+FIELDS = [*(field for section in sheet_fields.SHEET for field in section.fields), *sheet_fields.FILE_OPTIONS]
 
 
 def complaint(key, value):
     """What is said of that key alone; the rest of the sheet is missing."""
     try:
-        parse_sheet(reduce(lambda inner, name: {name: inner}, reversed(key.split(".")), value))
+        parse_sheet(
+            reduce(lambda inner, name: [inner] if name.isdigit() else {name: inner}, reversed(key.split(".")), value)
+        )
     except InputError as error:
         return [line for line in str(error).splitlines() if key.rpartition(".")[2] in line and "needs" not in line]
 
