@@ -54,6 +54,7 @@ class Point(Record):
     drift_bound: float | None = None  # the most that the drift could be, at 95%
     determinations_m_s: list[float] = []  # k over successive parts of a logged window, for the D5084 checks
     row: dict[str, float] = {}  # by hand: its cells as they were read, in SI
+    opening_row: dict[str, float] = {}  # and for an interval between two readings of a clock, those that began it
     duration_s: float | None = None  # by hand
     in_fit: bool = False  # whether it counts towards its stage's k
     intrinsic_permeability_m2: float | None = None

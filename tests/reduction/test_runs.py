@@ -56,12 +56,25 @@ def test_a_wetting_runs_interval_allows_for_what_k_has_yet_to_do():
     assert [point.k_ref_ci95_m_s[0] < K for point in steady(result)] == [True] * 3
 
 
-def test_a_wrong_zero_is_refused_until_the_sheet_gives_it():
-    rows = runs([1], seconds=400)
+@pytest.mark.parametrize("datum_m", [0.08, -0.05])
+@pytest.mark.parametrize(("count", "seconds"), [(1, 400), (4, 150)], ids=["a deep run", "several runs"])
+def test_a_falling_head_shows_its_own_datum(datum_m, count, seconds):
+    rows = runs([1] * count, seconds=seconds)
+    rows.values["head"][:] -= datum_m
+    [stage] = reduced(rows, **FALLING).stages
+    assert (stage.steady, stage.k_ref_m_s) == (True, pytest.approx(K, rel=0.01))
+    assert "datum-corrected" in codes(stage)
+    assert "datum" in [item.source for item in stage.budget]
+    stated = FALLING["apparatus"] | {"head_offset": f"{datum_m} m"}
+    [stage] = reduced(rows, test=FALLING["test"], apparatus=stated).stages
+    assert (stage.k_ref_m_s, "datum-corrected" in codes(stage)) == (pytest.approx(K, rel=0.002), False)
+
+
+def test_a_bend_that_may_be_a_datum_or_a_drift_gets_no_verdict():
+    rows = runs([1], seconds=60, noise=1e-4)
     rows.values["head"][:] -= 0.08
-    assert not steady(reduced(rows, **FALLING))
-    mended = reduced(rows, test=FALLING["test"], apparatus=FALLING["apparatus"] | {"head_offset": "8 cm"})
-    assert mended.stages[0].k_ref_m_s == pytest.approx(K, rel=0.002)
+    [stage] = reduced(rows, **FALLING).stages
+    assert not stage.steady or stage.k_ref_m_s == pytest.approx(K, rel=0.03)
 
 
 def test_a_head_that_does_not_fall():

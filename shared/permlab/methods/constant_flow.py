@@ -6,6 +6,7 @@ from permlab.methods.constant_head import BY_DARCY, ConstantHead
 class ConstantFlow(ConstantHead):
     name, title, place = "constant-flow", "Constant flow", 4
     family = "constant-head"
+    cell = None
     description = f"Water was pumped through the specimen at a rate q, and its head loss Δh was measured. {BY_DARCY}"
     hand_forms = (("head", "flow", "temperature"), ("head", "volume", "duration", "temperature"))
 

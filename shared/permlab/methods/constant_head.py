@@ -19,6 +19,7 @@ BY_DARCY = (
 
 class ConstantHead(Method):
     name, title, place = "constant-head", "Constant head", 1
+    cell: str | None = "Constant head permeameter"
     description = f"Water flowed through the specimen at a rate q under a head loss Δh. {BY_DARCY}"
     form_keys = (
         CELL_KEYS | HEAD_KEYS | FLOW_KEYS | TAP_KEYS | WATER_CELL_KEYS | {"test.criteria", "sensors.volume.accuracy"}

@@ -30,6 +30,7 @@ def falling_head_k(standpipe_area: float, length: float, area: float, fall: Fall
 
 class FallingHead(Method):
     name, title, place = "falling-head", "Falling head", 2
+    cell: str | None = "Falling head permeameter"
     description = f"Water drained through the specimen as the head fell from h1 to h2 in a time t, so {BY_FALL}"
     form_keys = CELL_KEYS | HEAD_KEYS | STANDPIPE_KEYS | WATER_CELL_KEYS | BURETTE_KEYS | {"test.criteria"}
     hand_forms: tuple[tuple[str, ...], ...] = (

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class FlexibleWall(ConstantHead):
     name, title, place = "flexible-wall", "Flexible wall", 3
     family = "constant-head"
+    cell = "Triaxial cell"
     description = (
         "The specimen was sealed in a membrane under a cell pressure. With water flowing at a rate q under a head loss "
         "Δh, k = q·L / (A·Δh), where A is its area and L its length. With the head falling from h1 to h2 in a time t, "

@@ -6,6 +6,7 @@ from permlab.methods.method import CELL_KEYS, HEAD_KEYS, STANDPIPE_KEYS, WATER_C
 
 class Infiltration(FallingHead):
     name, title, place = "infiltration", "Infiltration", 8
+    cell = None
     description = f"Water soaked into the soil as the head fell from h1 to h2 in a time t, so {BY_FALL}"
     form_keys = CELL_KEYS | HEAD_KEYS | STANDPIPE_KEYS | WATER_CELL_KEYS
     hand_forms = FallingHead.hand_forms[:2]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from permlab.fluids import ATMOSPHERE_PA
-from permlab.results import BudgetItem
+from permlab.results import BudgetItem, Flag
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +79,7 @@ class Measurement:
     passed_m3: float | None = None
     parts: tuple[float, ...] = ()  # successive parts of the window, relative to the whole
     corrections: tuple[BudgetItem, ...] = ()  # how far each that was made could be out
+    flags: tuple[Flag, ...] = ()  # which say so
     read: dict[str, float] = field(default_factory=dict)  # the size of what each sensor measured, for its tolerance
 
     @property

@@ -61,6 +61,7 @@ class Method(ABC):
     description: str  # a report's paragraph on how k was found
     place = 100  # in a form's list
     family: str | None = None  # a result's `method`, where that is not `name`
+    cell: str | None = None  # its apparatus, as reports name it
     permeant: Literal["water", "air"] = "water"
     form_keys: frozenset[str] = CELL_KEYS | HEAD_KEYS | FLOW_KEYS
     hand_forms: tuple[tuple[str, ...], ...] = (("head", "volume", "duration", "temperature"),)  # read for one point

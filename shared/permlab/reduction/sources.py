@@ -113,7 +113,7 @@ class FlowRecord:
         return Found(findings, log.clock.notes, log.tracker.gauges.b_check.value, missing)
 
     def _missing(self, log: LogFollower) -> str | None:
-        missing = self._sheet.method.missing_channels(self._sheet, log.tracker.gauges.heard, table=False)
+        missing = self._sheet.method.missing_channels(self._sheet, log.heard, table=False)
         return str(missing) if missing else None
 
     def glance_key(self) -> Hashable:
@@ -162,7 +162,7 @@ class LoadingRecord:
         findings = self.found().findings
         idle_since_s = findings[-1].point.steady_at_s if state == "steady" else None
         verdict = replace(verdict, steady_in_s=wait_s, idle_since_s=idle_since_s)
-        return Glance(at_s, verdict, findings)
+        return Glance(at_s, verdict, findings, self._tracker.reading_interval_s())
 
     def trace(self) -> Trace:
         return _trace_of_points(self.found().findings)

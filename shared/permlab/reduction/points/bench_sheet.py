@@ -92,6 +92,8 @@ class BenchSheet:
         first, last = interval.first, interval.last
         row = {name: value for name, value in last.cells.items() if math.isfinite(value)}
         found = Determination("steady", last.at_s, last.at_s, height_m=height_m, by_hand=True, row=row)
+        duration_s = interval.cells.get("duration", self.sheet.conditions.get("duration"))
+        found = replace(found, opening_row=None if first is last else first.cells, duration_s=duration_s)
         applied = self._applied(interval, greatest_m)
         try:
             if interval.refusal:
@@ -102,6 +104,5 @@ class BenchSheet:
             return replace(found, status=status, flags=(refusal.flag,))
         start_s, end_s = (last.at_s, last.at_s) if first is last else (first.read_s, last.read_s)
         measured = replace(measured, start_s=start_s, end_s=end_s, passed_m3=passed_m3 + (measured.passed_m3 or 0.0))
-        duration_s = interval.cells.get("duration", self.sheet.conditions.get("duration"))
-        found = replace(found, measured=measured, steady_at_s=last.at_s, flags=applied.flags, duration_s=duration_s)
+        found = replace(found, measured=measured, steady_at_s=last.at_s, flags=applied.flags)
         return found.rejected(flag) if (flag := leak(self.sheet, measured)) else found

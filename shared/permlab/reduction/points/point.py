@@ -30,6 +30,8 @@ def make_point(sheet: Sheet, found: Determination) -> Finding:
         end_s=found.until_s,
         head_m=found.head_m and found.head_m * head_factor(sheet),
         row=dict(found.row or {}),
+        opening_row=dict(found.opening_row or {}),
+        duration_s=found.duration_s,
         flags=list(found.flags),
     )
     bare = Finding(unmeasured, found.until_s, found.height_m, by_hand=found.by_hand)
@@ -75,6 +77,7 @@ def make_point(sheet: Sheet, found: Determination) -> Finding:
         flow_ratio=measured.flow_ratio,
         head_ratio=measured.fall.end_m / measured.fall.start_m if measured.fall else None,
         row=unmeasured.row,
+        opening_row=unmeasured.opening_row,
         duration_s=found.duration_s,
         drift=measured.drift,
         drift_bound=measured.drift_bound,
@@ -88,6 +91,7 @@ def make_point(sheet: Sheet, found: Determination) -> Finding:
         budget=budget,
         flags=[
             *found.flags,
+            *measured.flags,
             *_warnings(sheet, around, k_ref, lost),
             *method.warnings(sheet, measured, k_ref, gradient),
         ],

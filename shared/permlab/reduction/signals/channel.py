@@ -10,6 +10,7 @@ from permlab.readings import Floats
 from permlab.reduction.signals import cleaning
 from permlab.reduction.signals.cleaning import GAP, REACH, quantile
 from permlab.reduction.signals.running_sums import RunningSums
+from permlab.reduction.signals.tips import Tips
 
 Kind = Literal["level", "rate", "total", "falling", "ambient"]
 
@@ -41,6 +42,8 @@ class Channel:
         self.jitter = 0.0  # four in five moves from one reading to the next are within this
         self.resolution = 0.0
         self.passed = 0.0  # a total's increments, or a rate's integral
+        self.holds = False  # its logger writes only on change
+        self._tips = Tips() if kind == "total" else None
         self._limits = limits
         self._t, self._x = _NONE, _NONE
         self._undecided = 0  # the newest readings wait here while they could be either a spike or a step
@@ -49,6 +52,8 @@ class Channel:
         """Takes readings with no missing values. Returns those that it has now accepted."""
         self.heard_s = float(t[-1])
         t, x = self._in_range(t, x)
+        if self._tips and len(t):
+            t, x = self._tips.only(t, x)
         if not len(t):
             return _NONE, _NONE
         known = len(self._t) - self._undecided
@@ -109,7 +114,7 @@ class Channel:
         if self.kind == "total":
             self._accept_total(t[1:], x[1:] - x[:-1], took, cover[1:], max(known - 1, 0))
             return t[known:], x[known:]
-        live = None if self.kind == "ambient" else self._unfrozen(t, x)
+        live = None if self.kind == "ambient" or self.holds else self._unfrozen(t, x)
         t, x, cover = t[known:], x[known:], cover[known:]
         if live is not None:
             t, x, cover = t[live[known:]], x[live[known:]], cover[live[known:]]

@@ -8,15 +8,17 @@ import numpy as np
 
 from permlab.channels import FLOWS, TOTALS
 from permlab.flags import Code
+from permlab.methods.heads import AppliedHead, applied_head, pascals_per_metre
 from permlab.methods.measurement import Surroundings
 from permlab.readings import Floats, Readings
 from permlab.reduction.signals.channel import Channel, Kind
 from permlab.reduction.signals.cleaning import quantile
+from permlab.reduction.signals.on_change import HELD
 from permlab.reduction.signals.ranges import valid_range
 from permlab.reduction.signals.saturation import BCheck
-from permlab.results import Flag
+from permlab.reduction.signals.thermometer import Thermometer
+from permlab.results import BudgetItem, Flag
 from permlab.sheet import Sheet
-from permlab.units import PA_PER_M_WATER
 
 _AROUND = tuple(field.name for field in fields(Surroundings))
 _ENDS = ("inlet_pressure", "outlet_pressure")
@@ -32,6 +34,8 @@ class Gauges:
         self.heard: set[str] = set()
         self.stated_height = sheet.conditions.get("height")
         self.b_check = BCheck()
+        self._thermometer = Thermometer(bool((probe := sheet.sensors.get("temperature")) and probe.range))
+        self._from_levels = False
         self._falling = falling
         self._height = math.nan
 
@@ -60,7 +64,15 @@ class Gauges:
             self._hold_height(rows, columns)
         if "pore_pressure" in columns and "cell_pressure" in columns:
             self.b_check.add(columns["cell_pressure"], columns["pore_pressure"], columns.get("head"))
+        self._from_levels |= "inflow_level" in rows.values and not np.isnan(rows.values["inflow_level"]).all()
+        for name, marks in HELD.items():
+            if marks in rows.values and not np.isnan(rows.values[marks]).all():
+                self._channel(name).holds = True
+                if name in self.head_sources:
+                    self._channel("head").holds = True
         accepted = {name: self._channel(name).add(*column) for name, column in columns.items()}
+        if "temperature" in columns:
+            self._thermometer.watch(columns["temperature"][1], *accepted["temperature"], self.channels["temperature"])
         t, head = accepted.get("head", (_NONE, _NONE))
         return t, head + self.sheet.apparatus.head_offset
 
@@ -79,7 +91,7 @@ class Gauges:
             return
         t = columns[sources[0]][0]
         inlet, outlet = (self._pressure(name, t, columns.get(name)) for name in _ENDS)
-        head = (inlet - outlet) / PA_PER_M_WATER
+        head = (inlet - outlet) / pascals_per_metre(self.sheet)
         if (paired := np.isfinite(head)).any():
             columns["head"] = t[paired], head[paired]
 
@@ -127,6 +139,32 @@ class Gauges:
         known = self._mean("temperature", 0.0, 0.0)
         return np.full(len(times), self.sheet.test.reference_temperature if known is None else known)
 
+    def warming(self, knots: Floats) -> Floats | None:
+        """°C a second, for each tapered block."""
+        if (channel := self.channels.get("temperature")) is None or not channel.series.count():
+            return None
+        rates: Floats = np.diff(channel.series.blocks(knots, tapered=False)) / ((knots[2:] - knots[:-2]) / 2)
+        return rates
+
+    def temperature_fault(self, end_s: float) -> str | None:
+        channel = self.channels.get("temperature")
+        return self._thermometer.fault(channel, end_s, "temperature" in self.sheet.conditions) if channel else None
+
+    def doubts(self, end_s: float) -> tuple[BudgetItem, ...]:
+        channel = self.channels.get("temperature")
+        doubt = self._thermometer.doubt(channel, end_s) if channel else 0.0
+        return (BudgetItem(source="temperature held", relative=doubt),) if doubt else ()
+
+    def applied(self, greatest_m: float) -> AppliedHead:
+        """The pressure applied on top of a head that is read as a height. Logged pressures are taken to be in a logged
+        head, unless the sheet says that they are not."""
+        stated = self.sheet.conditions
+        if self._from_levels or not ("head" in self.heard or "head" in stated):
+            return AppliedHead()
+        asked = self.sheet.apparatus.head_includes_pressures is not None or self._falling
+        inlet, outlet = (self._mean(name, -math.inf, math.inf) if asked else stated.get(name) for name in _ENDS)
+        return applied_head(self.sheet, greatest_m, inlet, outlet)
+
     def surroundings(self, start_s: float, end_s: float) -> Surroundings:
         means = {name: self._mean(name, start_s, end_s) for name in _AROUND}
         if "height" not in self.channels:
@@ -142,7 +180,10 @@ class Gauges:
 
     def head_sizes(self, head_m: float) -> dict[str, float]:
         """What each sensor behind the head measured, for the budget."""
-        return {name: head_m * (1.0 if name == "head" else PA_PER_M_WATER) for name in self.head_sources or ("head",)}
+        return {
+            name: head_m * (1.0 if name == "head" else pascals_per_metre(self.sheet))
+            for name in self.head_sources or ("head",)
+        }
 
     def notes(self, names: Iterable[str], end_s: float) -> Iterator[Flag]:
         """What was left out of these channels, and of the temperature."""
@@ -156,6 +197,8 @@ class Gauges:
             if channel.ignored["jumps"]:
                 message = f"{name} jumped, as when a beaker is emptied or a burette refilled; the jump was left out"
                 yield Code.TOTAL_RESET.flag(message)
+            if channel.holds:
+                yield Code.VALUES_HELD.flag()
             if channel.ignored["frozen"] and channel.frozen_since_s is None:
                 yield Code.READINGS_IGNORED.flag(f"{name} was frozen for a while; that part was ignored")
         thermometer = self.channels.get("temperature")

@@ -1,6 +1,5 @@
 """The one rule for every stage: it is steady only when its final points agree on a k that holds."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +20,7 @@ _WRONG_BY = 0.05
 _MOST_UNSETTLED = 0.35  # chances, above which the stage is provisional
 _MOST_WRONG = 0.2
 _EVIDENCE = 0.12  # the widest bound on its drift at which an unsteady point still shows where k is heading
+_MISLEADING = (Code.CLOCKS_DIFFER, Code.TEMPERATURE_FAULT, Code.HEAD_MOVING)
 _PLATEAUS_NEEDED = 2  # after a change; each has already shown that it holds
 _SWEEP = 0.9  # correlation between a row's place and its gradient's
 _SWEEP_WIDTH = 0.1  # the widest half-width at which a sweep's line stands by itself
@@ -88,7 +88,7 @@ def _is_evidence(found: Finding) -> bool:
     point = found.point
     if point.status != "unsteady" or point.k_ref_m_s is None or point.drift_bound is None:
         return False
-    return point.drift_bound < _EVIDENCE and point.flags[0].code not in (Code.CLOCKS_DIFFER, Code.TEMPERATURE_FAULT)
+    return point.drift_bound < _EVIDENCE and point.flags[0].code not in _MISLEADING
 
 
 def _take_as_they_are(sheet: Sheet, found: Agreement) -> None:
@@ -158,8 +158,9 @@ def _hold_back_wetting_runs(sheet: Sheet, found: Agreement, needed: int) -> None
     if found.objection:
         steady = {n: run for n, run in enumerate(found.findings) if run.point.status == "steady"}
         first = next(iter(steady.values()), runs[0])
-        doubt = math.hypot(first.random or math.inf, runs[-1].random or 0.0)
-        if not sheet.method.first_runs_count or abs(runs[-1].k / first.k - 1) > max(sheet.steady.tolerance / 2, doubt):
+        doubt = 0.0 if first.random is None else (first.random**2 + (runs[-1].random or 0.0) ** 2) ** 0.5
+        changed = not first.by_hand and abs(runs[-1].k / first.k - 1) > max(sheet.steady.tolerance / 2, doubt)
+        if changed or not sheet.method.first_runs_count:
             for n, run in steady.items():
                 found.findings[n] = run.refused(Code.RUNS_NOT_AGREED.flag(found.objection.message))
     elif (found.rows[0] or not sheet.method.first_runs_count) and len(runs) >= needed:

@@ -79,13 +79,14 @@ def _with_k(sheet: Sheet, stage: Stage, agreement: Agreement, law: FlowLaw) -> S
         _finished(found, law, used.get(n)) if found.point.status == "steady" else found.point
         for n, found in enumerate(findings)
     ]
+    own_interval = fitted[0].point.k_ref_ci95_m_s if fitted[0].load_step else None  # it is a factor either way
     stresses = [found.point.effective_stress_pa for found in fitted if found.point.effective_stress_pa is not None]
     return stage.model_copy(
         update={
             "temperature_corrected": all(found.point.temperature_c is not None for found in fitted),
             "k_m_s": law.k_ref * fmean((found.point.k_m_s or 0.0) / found.k for found in fitted),
             "k_ref_m_s": law.k_ref,
-            "k_ref_ci95_m_s": None if law.scatter is None else interval(law.k_ref, combined(budget)),
+            "k_ref_ci95_m_s": own_interval or (None if law.scatter is None else interval(law.k_ref, combined(budget))),
             "line": law.line,
             "forchheimer": law.forchheimer,
             "klinkenberg": law.klinkenberg,

@@ -24,6 +24,7 @@ class Determination:
     height_m: float | None = None
     by_hand: bool = False
     row: Mapping[str, float] | None = None
+    opening_row: Mapping[str, float] | None = None
     duration_s: float | None = None
 
     def rejected(self, flag: Flag) -> "Determination":

@@ -44,7 +44,7 @@ def judge_plateau(
             reason = "water flows, but the head reads zero or less"
             return verdict.because("fault", Code.NO_HEAD, reason, "check the head sensor and its lines")
         return verdict.because("waiting", Code.NO_HEAD, "no head is applied", "apply the head")
-    if measured is None or trend is None or _no_flow(window, measured, trend, last_steady):
+    if measured is None or trend is None or window.blocks is None or _no_flow(window, measured, trend, last_steady):
         state: State = "fault" if window.readings >= _PATIENCE else "settling"
         return verdict.because(state, Code.NO_FLOW, "there is a head, but no flow can be measured", "check the valves")
     verdict = replace(verdict, measured=measured, pace=pace(measured, window.age_s))
@@ -60,7 +60,7 @@ def judge_plateau(
             return _steady(verdict, prior.steady_at_s, prior.called)
     youth = math.sqrt(min(1.0, max(window.age_s / _FULL_TOLERANCE_S, window.readings / _FULL_TOLERANCE_READINGS)))
     if trend.bound > youth * tolerance or trend.plain_drift > plain_limit(trend, tolerance, window.age_s):
-        return explain(verdict, trend, youth * tolerance, history, window.increments)
+        return explain(verdict, trend, youth * tolerance, history, window.increments, window.blocks[1])
     if window.imbalance and window.imbalance.plain_drift > 2 * tolerance:
         reason = "inflow and outflow are still converging: the specimen is saturating, swelling or consolidating"
         return verdict.because("settling", Code.STILL_SETTLING, reason)

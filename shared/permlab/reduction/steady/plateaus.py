@@ -6,13 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from permlab.channels import TOTALS
+from permlab.display import format_duration
 from permlab.flags import Code
 from permlab.readings import Floats
-from permlab.reduction.signals.height import HEIGHT_STEP
+from permlab.reduction.signals.height import HEIGHT_STEP, LEAST_STRESS_STEP_PA
 from permlab.reduction.signals.intake import GROUP, LookPlan, Trigger
 from permlab.reduction.signals.steps import LevelStep, find_step
+from permlab.reduction.steady.calm import calm_stretch
 from permlab.reduction.steady.determination import Determination
+from permlab.reduction.steady.hindsight import unless_stuck, without_idling
+from permlab.reduction.steady.pairing import Pairing
 from permlab.reduction.steady.plateau_verdict import MIN_DURATION_S, judge_plateau
+from permlab.reduction.steady.rests import Rest, corrected_for_rests, rest_in
 from permlab.reduction.steady.tracker import Tracker
 from permlab.reduction.steady.verdict import Verdict, frozen, sensor_fault
 from permlab.reduction.steady.window import Window, flow_sources, look_back
@@ -31,12 +36,17 @@ _FOLLOWS = 1 / 3  # of the head's step: a flow that has moved this far is answer
 _COLLAPSE = 0.4  # of the flow: the least fall that can be a valve closing
 _MOVED = 0.1  # a change in flow or head that no noise explains
 _MUST_ANSWER = 0.05  # a step in the head that even a coarse flow meter would show
+_ALONE, _LASTING = 0.05, 0.05  # a step in the flow alone starts a plateau at this size, and this share of its age
+_PAIRED_BOUND = 0.12  # on the drift, within which a plateau's head and flow are worth comparing with the last's
+_MOST_RESTS = 200
 _CATCHING_UP = 0.05  # a flow's drift over the window while it still lags the head
+_ABRUPT = 6.0  # the head's move over its trend in the quarter before; an even ramp, as under a pump, gives 3
 _CLOSE_WATCH = 1 / 16  # of the plateau's rows, between looks while a step is in doubt
 _WIDER = (0.7, 0.85)  # shares of a plateau
 _WIDEN_FROM_S = 60.0  # a younger plateau's first half is still its lag
+_MAY_BE_DISTURBED = (Code.TOO_NOISY, Code.STILL_SETTLING, Code.CLOGGING, Code.PIPING, Code.HEAD_MOVING)
 
-Cause = Literal["head", "flow", "height", "pressure", "range", "operator"]
+Cause = Literal["head", "flow", "height", "pressure", "stress", "range", "operator"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +64,19 @@ class PlateauTracker(Tracker):
         self._window: Window | None = None
         self._last_steady: float | None = None  # the conductance of the plateau before
         self._flow_moved_alone = False
+        self._stuck: dict[str, tuple[float, float]] = {}  # sensors that a step proved frozen: from and until when
+        self._rests: list[Rest] = []
+        self._pairing = Pairing()
+
+    def in_hindsight(self, found: list[Determination]) -> list[Determination]:
+        for name, (since_s, until_s) in self._stuck.items():
+            found = [unless_stuck(each, name, since_s, until_s) for each in found]
+        rests = [*self._rests, *self._rest(self.verdict, self._window)]
+        return without_idling(corrected_for_rests(self.sheet, found, rests))
+
+    def _rest(self, verdict: Verdict, window: Window | None) -> list[Rest]:
+        rest = rest_in(window, self.began_s) if window and verdict.code in (Code.NO_FLOW, Code.NO_HEAD) else None
+        return [rest] if rest else []
 
     def _advance(self, t: Floats, head: Floats, may_call: bool) -> list[Determination]:
         closed = []
@@ -110,9 +133,21 @@ class PlateauTracker(Tracker):
             unseen = "head" in channels and channels["head"].frozen_since_s is not None  # the head may have stepped
             if stopped or started or (unseen and abs(flow_step.size) > _MOVED):
                 yield _Boundary(flow_step.before_s, flow_step.at_s, "flow", flow_step.size)
-            elif abs(flow_step.size) > _MOVED and "head" in channels and self.verdict.called is not None:
-                held = channels["head"].held_since_s < (self.began_s + flow_step.at_s) / 2
-                self._flow_moved_alone |= held and flow_step.lasted_s > 0.1 * (self.now_s - self.began_s)
+            elif abs(flow_step.size) > _ALONE and "head" in channels:
+                judged = self.verdict.called is not None or self.verdict.code is Code.CLOCKS_DIFFER
+                lasting = judged and flow_step.lasted_s > _LASTING * (self.now_s - self.began_s)
+                if channels["head"].held_since_s < (self.began_s + flow_step.at_s) / 2 and self.verdict.called:
+                    self._flow_moved_alone |= lasting and abs(flow_step.size) > _MOVED
+                elif lasting and flow_step.complete:
+                    yield _Boundary(flow_step.before_s, flow_step.at_s, "flow", flow_step.size)
+                self._alert = min(self._alert, self._rows * _CLOSE_WATCH) if judged else self._alert
+        for name in ("stress", "cell_pressure"):
+            if (
+                name in channels
+                and (step := find_step(channels[name].series, 0.0, LEAST_STRESS_STEP_PA))
+                and step.complete
+            ):
+                yield _Boundary(step.before_s, step.at_s, "stress")
         if "height" in channels and (step := find_step(channels["height"].series, HEIGHT_STEP)):
             if step.lasted_s >= _HEIGHT_LASTS_S:
                 yield _Boundary(step.before_s, step.at_s, "height")
@@ -147,6 +182,14 @@ class PlateauTracker(Tracker):
         trend = window.trend if window else None
         if not trend or not window or window.age_s < _WIDEN_FROM_S:
             return window, verdict
+        if (
+            verdict.code in _MAY_BE_DISTURBED
+            and trend.bound > self.sheet.steady.tolerance
+            and (calm := calm_stretch(self.gauges, window.sources, until_s))
+        ):
+            clean = look_back(self.gauges, calm.until_s, calm.share)
+            if clean and (judged := self._judge(clean, until_s, history, may_call)).state == "steady":
+                return replace(clean, disturbed=True), judged
         barely = verdict.state == "steady" and trend.bound > self.sheet.steady.tolerance and not trend.plain_drift
         if verdict.code != Code.TOO_NOISY and not barely:
             return window, verdict
@@ -164,6 +207,9 @@ class PlateauTracker(Tracker):
 
     def _judge(self, window: Window | None, until_s: float, history: list[Verdict], may_call: bool) -> Verdict:
         verdict = judge_plateau(self.sheet, window, self.now_s, history, self._last_steady, may_call)
+        if verdict.state != "steady" and verdict.measured and until_s == self.now_s and self._head_has_just_moved():
+            # The flow lags the head. Until the step is sure enough to end the plateau, that looks like piping.
+            verdict = verdict.because("settling", Code.HEAD_MOVING, "the head has just changed")
         for name in self._sources():
             channel = self.gauges.channels[name]
             if fault := sensor_fault(verdict, name, channel, self.began_s, until_s):
@@ -172,9 +218,29 @@ class PlateauTracker(Tracker):
             suspect = suspect or (name == "head" and verdict.code == Code.TOO_SHORT)
             if suspect and self._unresponsive(name):
                 if name != "head":
-                    self.stuck[name] = channel.held_since_s, until_s
+                    self._stuck[name] = channel.held_since_s, until_s
                 return frozen(replace(verdict, called=history[-1].called if history else None), name)
-        return verdict
+        if (
+            window
+            and _is_comparable(verdict, window)
+            and verdict.measured
+            and (reason := self._pairing.doubt(self.sheet, verdict.measured))
+        ):
+            advice = "check the clocks, or start a stage"
+            return replace(
+                verdict.because("settling", Code.CLOCKS_DIFFER, reason, advice), called=None, idle_since_s=None
+            )
+        return self._unless_probe_failed(verdict)
+
+    def _head_has_just_moved(self) -> bool:
+        """Whether it held a level through the third quarter of the plateau, and has since left it."""
+        if "head" not in self.gauges.channels or self.gauges.channels["head"].series.count() < _LEAST_READINGS:
+            return False
+        series = self.gauges.channels["head"].series
+        first, middle, last = (series.part(share) for share in (0.5, 0.625, 0.75))
+        held, spread = series.level(first, last)
+        trend = abs(series.level(middle, last)[0] - series.level(first, middle)[0])
+        return abs(series.level(len(series.t) - 3)[0] - held) > max(HEAD_STEP * abs(held), 3 * spread, _ABRUPT * trend)
 
     def _unresponsive(self, name: str) -> bool:
         """Whether a sensor kept to one value while the other side of Darcy's law moved."""
@@ -191,8 +257,11 @@ class PlateauTracker(Tracker):
         found = self._point(verdict, window, boundary.until_s, boundary)
         if verdict.state == "steady" and verdict.measured:
             self._last_steady = verdict.measured.conductance_ref
-        if boundary.cause in ("operator", "height"):
-            self._last_steady = None
+        if window and verdict.measured and _is_comparable(verdict, window) and found:
+            self._pairing.ended(verdict.measured, paired=verdict.code is not Code.CLOCKS_DIFFER)
+        self._rests = [*self._rests, *self._rest(verdict, window)][-_MOST_RESTS:]
+        if boundary.cause in ("operator", "height", "stress"):
+            self._last_steady, self._pairing = None, Pairing()
         since = (self.now_s - boundary.next_s) / self._row_s if self._row_s else 0.0
         self._begin(boundary.next_s, int(min(max(since, 0.0), self._rows)))
         self._entry, self._window, self._flow_moved_alone = boundary, None, False
@@ -208,7 +277,9 @@ class PlateauTracker(Tracker):
         if verdict.state != "steady" and verdict.code not in (Code.FROZEN_SENSOR, Code.OUT_OF_RANGE):
             if verdict.state == "waiting" or _is_transition(verdict, window, end):
                 return None
-            if end and verdict.state == "settling":
+            if end and verdict.code is Code.CLOCKS_DIFFER:
+                verdict = replace(verdict, reason=f"for {format_duration(until_s - self.began_s)}, {verdict.reason}")
+            elif end and verdict.state == "settling":
                 reason = f"the step was cut short, before k had settled; hold it for longer ({verdict.reason})"
                 verdict = verdict.because("settling", Code.CUT_SHORT, reason)
         notes = []
@@ -241,6 +312,12 @@ class PlateauTracker(Tracker):
             width = max(HEIGHT_STEP * height.latest, 3 * height.jitter)
             wires.append(Trigger("height", height.latest - width, height.latest + width))
         return wires
+
+
+def _is_comparable(verdict: Verdict, window: Window) -> bool:
+    """Whether head and flow were both measured, and held well enough to be set beside another plateau's."""
+    both = "head" in window.sources and len(window.sources) > 1
+    return both and verdict.state != "fault" and window.trend is not None and window.trend.bound < _PAIRED_BOUND
 
 
 def _is_transition(verdict: Verdict, window: Window | None, end: _Boundary | None) -> bool:

@@ -3,13 +3,18 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from permlab.channels import INFLOWS, OUTFLOWS
+from permlab.flags import Code
+from permlab.fluids import water_density
 from permlab.methods.measurement import Fall, Measurement
 from permlab.readings import Floats
 from permlab.reduction.signals.gauges import Gauges
+from permlab.reduction.steady.expansion import LEAST_SPAN_S, without_expansion
 from permlab.reduction.steady.trend import Trend, fit_trend
 from permlab.reduction.steady.window import BLOCKS, LEAST_BLOCKS
 
@@ -25,6 +30,7 @@ class RunFit:
     age_s: float
     misfit: float  # of ln(head) to its line, as a root mean square
     blocks: tuple[Floats, Floats]  # times, and conductances at the reference temperature
+    clock: Floats  # the whole run's times, as water at the reference temperature would have taken them
 
 
 def falling_part(t: Floats, head: Floats, noise: float) -> slice:
@@ -56,6 +62,7 @@ def fit_run(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], pass
     clock = np.concatenate([[0.0], (np.diff(t) / sheet.method.to_reference(sheet, celsius)).cumsum()])
     if gaps:
         clock = _bridge(clock, fallen, t.searchsorted(gaps))
+    at_readings = gauges.temperature_at(t)
     age_s, area = float(clock[-1]), sheet.method.standpipe_area(sheet)
     for skip in _SKIPS:
         first = int(clock.searchsorted(skip * age_s))
@@ -64,9 +71,13 @@ def fit_run(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], pass
             return
         centred = x - x.mean()
         rate = float((centred * y).sum() / (centred * centred).sum())
-        times, rates = _block_rates(t[first:], x, y)
+        times, rates, temperatures, warming = _block_rates(t[first:], x, y, at_readings[first:])
         if rate <= 0 or y[-1] <= y[0] or len(rates) < LEAST_BLOCKS:
             return
+        plain = without_expansion(rates, temperatures, warming) if t[-1] - t[first] > LEAST_SPAN_S else None
+        if plain is not None and (level := fit_trend(plain, increments=True).level) > 0:
+            rates, rate = plain, level
+        ratio, imbalance = _balance(gauges, float(t[first]), float(t[-1]))
         trend = fit_trend(rates / rate, increments=True).scaled(1.0, age_s / 2 / float(x[-1] - x[0]))
         start, end = float(head[first]), float(head[-1])
         # The time is that in which the fitted line falls as far.
@@ -81,14 +92,45 @@ def fit_run(gauges: Gauges, t: Floats, head: Floats, gaps: Sequence[float], pass
             scatter=math.hypot(trend.level_width, trend.level - 1),
             drift=trend.drift,
             drift_bound=trend.bound,
+            flow_ratio=ratio,
+            imbalance=imbalance,
+            parts=_quarters(rates / rate) if sheet.test.criteria else (),
+            corrections=gauges.doubts(float(t[-1])),
+            flags=() if plain is None else (Code.EXPANSION_CORRECTED.flag(),),
             fall=fall,
             passed_m3=passed_m3 + area * float(head[0] - end),
             read=gauges.head_sizes(mean_head),
         )
-        yield RunFit(measured, trend, age_s, float((y - rate * centred).std()), (times, area * rates))
+        yield RunFit(measured, trend, age_s, float((y - rate * centred).std()), (times, area * rates), clock)
 
 
-def _block_rates(t: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def _quarters(rates: Floats) -> tuple[float, ...]:
+    return tuple(float(part.mean()) for part in np.array_split(rates, 4))
+
+
+def _balance(gauges: Gauges, start_s: float, end_s: float) -> tuple[float | None, float]:
+    """Outflow over inflow, where both are read, and how far each lies from their mean."""
+    flows = []
+    for side in (OUTFLOWS, INFLOWS):
+        name = next((name for name in side if name in gauges.channels), None)
+        flow = gauges.channels[name].series.between(start_s, end_s)[0] if name else math.nan
+        flows.append(abs(flow) / (water_density(20.0) if name == "mass" else 1.0))
+    outflow, inflow = flows
+    return (
+        (min(outflow / inflow, 1e6), abs(inflow - outflow) / (inflow + outflow))
+        if outflow >= 0 < inflow
+        else (None, 0.0)
+    )
+
+
+class _Blocks(NamedTuple):
+    times: Floats
+    rates: Floats
+    temperatures: Floats
+    warming: Floats
+
+
+def _block_rates(t: Floats, x: Floats, y: Floats, celsius: Floats) -> _Blocks:
     """Slopes between the means of successive blocks."""
     if len(x) > 8 * BLOCKS:
         steps = np.diff(x)
@@ -96,11 +138,12 @@ def _block_rates(t: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         edges = np.unique(cover.searchsorted(np.arange(BLOCKS + 1) * (cover[-1] / (BLOCKS + 1))))
     else:  # blocks of a few readings must be of one size, or their errors no longer cancel
         size = len(x) // (2 * BLOCKS) + 1
-        t, x, y = (values[len(values) % size :] for values in (t, x, y))
+        t, x, y, celsius = (values[len(values) % size :] for values in (t, x, y, celsius))
         edges = np.arange(0, len(x), size)
-    means = np.add.reduceat(np.array([t, x, y]), edges, axis=1) / np.diff(edges, append=len(x))
-    _, took, fell = np.diff(means)
-    return means[0, 1:][took > 0], fell[took > 0] / took[took > 0]
+    means = np.add.reduceat(np.array([t, x, y, celsius]), edges, axis=1) / np.diff(edges, append=len(x))
+    timed = np.diff(means[1]) > 0
+    _, took, fell, warmed = np.diff(means)[:, timed]
+    return _Blocks(means[0, 1:][timed], fell / took, (means[3, 1:] + means[3, :-1])[timed] / 2, warmed / took)
 
 
 def _bridge(clock: Floats, fallen: Floats, rows: NDArray[np.intp]) -> Floats:

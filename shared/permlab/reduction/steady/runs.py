@@ -1,7 +1,9 @@
 """Follows a falling head, and finds each run between refills by itself."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from permlab.methods.measurement import Measurement
 from permlab.readings import Floats
 from permlab.reduction.signals.cleaning import GAP, quantile
 from permlab.reduction.signals.intake import Trigger
+from permlab.reduction.steady.balance import leak
+from permlab.reduction.steady.datum import DatumFinder, RunBend, bend_of, could_mislead, from_datum, noted
 from permlab.reduction.steady.determination import Determination
 from permlab.reduction.steady.run_fit import RunFit, falling_part, fit_run
 from permlab.reduction.steady.tracker import Tracker
@@ -38,6 +42,12 @@ class RunTracker(Tracker):
         self._previous: Measurement | None = None  # the run before, unless it was faulty
         self._noise = 0.0
         self._passed_m3 = 0.0
+        self._datum = DatumFinder()
+        self._bend: RunBend | None = None  # of this run
+
+    def in_hindsight(self, found: list[Determination]) -> list[Determination]:
+        datum = self._datum.datum(self._bend) or self._datum.found
+        return [from_datum(each, datum) for each in found] if datum else found
 
     def _sources(self) -> tuple[str, ...]:
         return tuple(name for name in self.gauges.head_sources if name in self.gauges.channels)
@@ -107,7 +117,28 @@ class RunTracker(Tracker):
             until_s = float(t[-1]) if len(t) and self._spent is not None else self.now_s
             if fault := sensor_fault(verdict, name, self.gauges.channels[name], self.began_s, until_s):
                 return fault
-        return verdict
+        if verdict.measured and len(t) > _LEAST_READINGS and (flag := leak(self.sheet, verdict.measured)):
+            return verdict.because("fault", Code.LEAK, flag.message, Code.LEAK.advice)
+        return self._unless_probe_failed(verdict)
+
+    def _fits(self, t: Floats, head: Floats) -> Iterator[RunFit]:
+        """From the datum, where the runs show one, and with any pressure that is applied on top."""
+        applied = self.gauges.applied(float(head[0]))
+        head = head + applied.added_m
+        fits = fit_run(self.gauges, t, head, self._gaps, self._passed_m3)
+        if (whole := next(fits, None)) is None:
+            return
+        self._bend = bend_of(whole, head) if len(t) > _LEAST_READINGS else None
+        datum = self._datum.datum(self._bend)
+        if datum and head.min() + datum.offset_m <= 0:
+            datum = None
+        for fit in (
+            fit_run(self.gauges, t, head + datum.offset_m, self._gaps, self._passed_m3)
+            if datum
+            else chain([whole], fits)
+        ):
+            measured = replace(fit.measured, flags=(*fit.measured.flags, *applied.flags))
+            yield replace(fit, measured=noted(measured, datum) if datum else measured)
 
     def _weigh(self, t: Floats, head: Floats, may_call: bool) -> Verdict:
         tolerance, prior = self.sheet.steady.tolerance, self.verdict
@@ -115,10 +146,12 @@ class RunTracker(Tracker):
         whole: RunFit | None = None
         held: RunFit | None = None
         moving = len(t) > 1 and head[0] - head[-1] > _FALL_SIGMAS * self._noise
-        for fit in fit_run(self.gauges, t, head, self._gaps, self._passed_m3) if moving else ():
+        for fit in self._fits(t, head) if moving else ():
             if whole is None:
                 whole = fit
                 self._draw(*fit.blocks, fit.measured)
+            if could_mislead(fit, whole):
+                continue
             if fit.trend.bound <= tolerance and fit.trend.plain_drift <= tolerance / 2:
                 return self._call(verdict, fit, may_call)
             if held is None and fit.trend.bound <= 2 * tolerance and fit.trend.plain_drift <= tolerance * 2 / 3:
@@ -132,7 +165,7 @@ class RunTracker(Tracker):
                 return verdict.because("settling", Code.TOO_FEW_READINGS, "waiting for the head to fall")
             return verdict.because("fault", Code.NO_FLOW, "the head is not falling measurably", "check the valves")
         verdict = replace(verdict, measured=whole.measured, age_s=whole.age_s, pace=pace(whole.measured, whole.age_s))
-        verdict = explain(verdict, whole.trend, tolerance, self.history, increments=True)
+        verdict = explain(verdict, whole.trend, tolerance, self.history, increments=True, blocks=whole.blocks[1])
         if verdict.code == Code.TOO_NOISY:
             if whole.misfit < max(_POOR_FIT, 3 * self._noise / whole.measured.head_m):
                 return verdict
@@ -173,7 +206,8 @@ class RunTracker(Tracker):
             found = self._point(verdict, float(self._t[-1]), ended=True)
             self._previous = verdict.measured if verdict.code in (None, Code.TOO_NOISY, Code.TOO_SHORT) else None
             self._passed_m3 += self.sheet.method.standpipe_area(self.sheet) * float(self._head[0] - self._head[-1])
-        self._t, self._head, self._gaps, self._spent = _NONE, _NONE, [], None
+        self._datum.ended(self._bend)
+        self._t, self._head, self._gaps, self._spent, self._bend = _NONE, _NONE, [], None, None
         return [found] if found else []
 
     def close(self, next_s: float) -> list[Determination]:

@@ -40,7 +40,6 @@ class Tracker(ABC):
         self.trace_bins = TraceBins()
         self.began_s = self.now_s = 0.0
         self.history: list[Verdict] = []  # the latest looks at this plateau or run
-        self.stuck: dict[str, tuple[float, float]] = {}  # sensors that a step proved frozen: from and until when
         self._rows = 0
         self._row_s = 0.0
         self._alert = math.inf  # rows since a trigger fired
@@ -131,6 +130,19 @@ class Tracker(ABC):
         nominal = conductance * nominal_k(self.sheet, measured) / measured.conductance_ref
         soil_share = 1 - nominal * losses(self.sheet, 1.0, measured.around.height).share
         self.trace_bins.add(t, nominal / np.where((soil_share > 0) & (nominal > 0), soil_share, np.nan))
+
+    def in_hindsight(self, found: list[Determination]) -> list[Determination]:
+        """The determinations, with what the rest of the log has shown of the rig."""
+        return found
+
+    def _unless_probe_failed(self, verdict: Verdict) -> Verdict:
+        if (
+            verdict.measured
+            and verdict.state != "fault"
+            and (reason := self.gauges.temperature_fault(verdict.measured.end_s))
+        ):
+            return verdict.because("fault", Code.TEMPERATURE_FAULT, reason, Code.TEMPERATURE_FAULT.advice)
+        return verdict
 
     def so_far(self) -> Determination:
         """The plateau or run that is under way, however young."""

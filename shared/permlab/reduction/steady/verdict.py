@@ -8,6 +8,7 @@ from typing import Literal
 from permlab.display import format_duration
 from permlab.flags import Code
 from permlab.methods.measurement import Measurement
+from permlab.readings import Floats
 from permlab.reduction.signals.channel import Channel
 from permlab.reduction.steady.trend import Trend
 
@@ -20,6 +21,7 @@ _EARLIER = 0.6  # of the plateau's age: the look with which k's pace is compared
 # The share of that pace which k must keep to count as a fault. Saturation fades slowly, and so does a filter cake.
 _RISE_KEPT, _FALL_KEPT = 0.85, 0.5
 _RISE_SLOWED = 0.9  # of its mean pace: piping never slows, so a rise that has is saturation
+_LARGE = 0.2
 _SLOWING = 0.95  # above this, a time constant cannot be told from the bend
 _BLOCKED_SHARE = 0.1  # of a plateau: a sensor may fail for this much, as a step begins to take it out of range
 
@@ -66,7 +68,9 @@ def still_holds(trend: Trend, tolerance: float) -> bool:
     return trend.bound <= 2 * tolerance and trend.plain_drift <= tolerance * 2 / 3
 
 
-def explain(verdict: Verdict, trend: Trend, tolerance: float, history: Sequence[Verdict], increments: bool) -> Verdict:
+def explain(
+    verdict: Verdict, trend: Trend, tolerance: float, history: Sequence[Verdict], increments: bool, blocks: Floats
+) -> Verdict:
     """Says why k is not steady, and how long it may take."""
     age = verdict.age_s
     if abs(trend.drift) <= trend.drift_width and not trend.curved:
@@ -76,9 +80,10 @@ def explain(verdict: Verdict, trend: Trend, tolerance: float, history: Sequence[
         return replace(verdict.because("settling", Code.TOO_NOISY, reason), steady_in_s=wait)
 
     drift = trend.late_drift if trend.curved and not trend.dying else trend.drift
-    moved = (
-        f"k {'rose' if drift > 0 else 'fell'} by {min(abs(drift), 9.99):.1%} over the last {format_duration(age / 2)}"
-    )
+    # A drift is a share of the mean, and a large one says little of where k began and ended.
+    change = blocks[-1] / blocks[0] - 1 if abs(drift) > _LARGE and blocks[0] > 0 else drift
+    size = min(abs(change), 9.99 if drift > 0 else 1.0)
+    moved = f"k {'rose' if drift > 0 else 'fell'} by {size:.1%} over the last {format_duration(age / 2)}"
     earlier = next(
         (old for old in reversed(history) if old.age_s <= _EARLIER * age), history[0] if history else verdict
     )

@@ -1,23 +1,26 @@
 """Measures k over the later part of a plateau, block by block."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from permlab.channels import INFLOWS, OUTFLOWS, TOTALS
+from permlab.flags import Code
 from permlab.fluids import water_density
+from permlab.methods.heads import pascals_per_metre
 from permlab.methods.measurement import Measurement
 from permlab.readings import Floats
 from permlab.reduction.signals.cleaning import Mask, quantile
 from permlab.reduction.signals.gauges import Gauges
 from permlab.reduction.signals.running_sums import COUNT, COVER, VALUE, RunningSums
+from permlab.reduction.steady.expansion import LEAST_SPAN_S, without_expansion
 from permlab.reduction.steady.trend import Trend, fit_trend
-from permlab.units import PA_PER_M_WATER
 
 BLOCKS = 16
 LEAST_BLOCKS = 4
 _LEAST_READINGS = 6  # taken into the window even if they reach back beyond the later half
+_FLOWING = 10.0  # half-widths: with no head, only so plain a flow is a fault
 _KNOTS = np.linspace(0.0, 1.0, BLOCKS + 2)
 
 
@@ -32,6 +35,8 @@ class Window:
     has_flow: bool
     sources: tuple[str, ...]
     increments: bool
+    heads: Floats  # block by block, as they were read
+    flows: Floats
     measured: Measurement | None = None
     trend: Trend | None = None
     imbalance: Trend | None = None  # inflow less outflow
@@ -78,7 +83,9 @@ def look_back(gauges: Gauges, until_s: float, share: float = 0.5) -> Window | No
     celsius = gauges.temperatures(knots, tapered)
     head_m, head_noise = series["head"].between(start_s, end_s) if "head" in series else (stated_head, 0.0)
     head = series["head"].blocks(knots, tapered) if "head" in series else np.full(len(celsius), head_m)
-    head, head_m = head + sheet.apparatus.head_offset, head_m + sheet.apparatus.head_offset
+    applied = gauges.applied(head_m)
+    added_m = sheet.apparatus.head_offset + applied.added_m
+    head, head_m = head + added_m, head_m + added_m
     sides = [series[name].blocks(knots, tapered) / (water_density(celsius) if name == "mass" else 1) for name in flows]
     flow = sum(sides[1:], sides[0]) / len(sides) if sides else np.full(len(head), sum(stated_flows) / len(stated_flows))
     usable = ~np.isnan(flow + head)
@@ -87,18 +94,26 @@ def look_back(gauges: Gauges, until_s: float, share: float = 0.5) -> Window | No
 
     increments = any(name in TOTALS for name in flows)
     age_s, readings = float(pace.sums[COVER, last]), int(pace.sums[COUNT, last])
+    bare = Window(age_s, readings, head_m, True, False, names, increments, head[usable], flow[usable])
     if head_m <= max(1.5 * head_noise, 1e-6) or head[usable].min() <= 0:
-        bare = fit_trend(flow[usable], increments)
-        return Window(age_s, readings, head_m, False, bare.level > 10 * bare.level_width, names, increments)
+        flowing = fit_trend(flow[usable], increments)
+        return replace(bare, has_head=False, has_flow=flowing.level > _FLOWING * flowing.level_width)
     conductance = flow / head * sheet.method.to_reference(sheet, celsius)
+    difference, flags = sides[-1] - sides[0] if sides else flow, applied.flags
+    if increments and tapered and end_s - start_s > LEAST_SPAN_S and (warming := gauges.warming(knots)) is not None:
+        if (plain := without_expansion(conductance, celsius, warming)) is not None:
+            conductance, flags = plain, (*flags, Code.EXPANSION_CORRECTED.flag())
+            flow = plain * head / sheet.method.to_reference(sheet, celsius)
+        if len(sides) == 2 and (plain := without_expansion(difference, celsius, warming)) is not None:
+            difference = plain
     calm = _undisturbed(conductance, usable)
     trend = fit_trend(conductance[calm], increments)
     if trend.level <= 0 or float(flow[calm].sum()) <= 0:
-        return Window(age_s, readings, head_m, True, False, names, increments)
+        return bare
 
     level, mean_flow = trend.level, float(flow[calm].sum()) / int(calm.sum())
     trend = trend.scaled(1 / level, 0.5 / share * len(calm) / int(calm.sum()))
-    imbalance = fit_trend((sides[1] - sides[0])[calm] / mean_flow, increments) if len(sides) == 2 else None
+    imbalance = fit_trend(difference[calm] / mean_flow, increments) if len(sides) == 2 else None
     levels = {name: series[name].between(start_s, end_s) for name in flows}
     read = {name: mean * (end_s - start_s if name in TOTALS else 1) for name, (mean, _) in levels.items()}
     around = gauges.surroundings(start_s, end_s)
@@ -117,16 +132,13 @@ def look_back(gauges: Gauges, until_s: float, share: float = 0.5) -> Window | No
         imbalance=max(abs(imbalance.level) - imbalance.level_width, 0.0) / 2 if imbalance else 0.0,
         passed_m3=_passed(gauges, flows, float(celsius[-1])),
         parts=tuple(kept[len(kept) % 4 :].reshape(4, -1).mean(axis=1).tolist()) if sheet.test.criteria else (),
+        corrections=gauges.doubts(end_s),
+        flags=flags,
         read=read | gauges.head_sizes(head_m),
     )
-    return Window(
-        age_s,
-        readings,
-        head_m,
-        has_head=True,
+    return replace(
+        bare,
         has_flow=True,
-        sources=names,
-        increments=increments,
         measured=measured,
         trend=trend,
         imbalance=imbalance,
@@ -143,7 +155,7 @@ def _stated_head(gauges: Gauges) -> float:
     if gauges.head_sources:
         return math.nan
     loss = stated.get("inlet_pressure", math.nan) - stated.get("outlet_pressure", math.nan)
-    return stated.get("head", loss / PA_PER_M_WATER)
+    return stated.get("head", loss / pascals_per_metre(gauges.sheet))
 
 
 def _knots(pace: RunningSums, last: int, share: float) -> tuple[Floats, bool]:

@@ -1,0 +1,32 @@
+"""A total that rises in whole tips of a bucket is exact only as it tips, so the readings in between are passed over."""
+
+import numpy as np
+
+from permlab.readings import Floats
+
+_MOVES = 4  # the latest, which must all be rises for the total to count as tipping
+_LEAST_ROWS = 4.0  # between tips: a finer staircase averages out by itself
+_OVERDUE = 3.0  # times the last wait for a tip, after which the readings count again: the flow may have stopped
+
+
+class Tips:
+    def __init__(self) -> None:
+        self._last = np.nan
+        self._rows = 0
+        self._moves: Floats = np.full((3, _MOVES), np.nan)  # the time, row and size of each
+
+    def only(self, t: Floats, x: Floats) -> tuple[Floats, Floats]:
+        steps = np.diff(x, prepend=self._last)
+        moved, rows = np.abs(steps) > 0, self._rows + np.arange(len(t))
+        moves = np.concatenate([self._moves, [t[moved], rows[moved], steps[moved]]], axis=1)
+        self._last, self._rows, self._moves = x[-1], self._rows + len(t), moves[:, -_MOVES:]
+        if moved.all():
+            return t, x
+        latest = _MOVES - 1 + moved.cumsum()
+        falls = np.r_[0, (moves[2] < 0).cumsum()]
+        tipping = (falls[latest + 1] == falls[latest + 1 - _MOVES]) & (
+            moves[1, latest] - moves[1, latest - 1] >= _LEAST_ROWS
+        )
+        waiting = t - moves[0, latest] < _OVERDUE * (moves[0, latest] - moves[0, latest - 1])
+        keep = moved | ~(tipping & waiting)
+        return t[keep], x[keep]
