@@ -158,8 +158,9 @@ def _with_k(found: Attention, progress: Progress, specification: Specification |
 def _timed(found: Attention, now: float, before: Attention | None) -> Attention:
     """Where the readings do not say when a wait began, it began when it was first seen."""
     since = found.since
-    if before and before.since is not None and _same_wait(before, found):
-        since = before.since if since is None or abs(since - before.since) < _SAME_START_S else since
+    if before and before.since is not None and found.due is None and _same_wait(before, found):
+        # Only a later start is another wait: in a fast replay the same one seems ever longer ago.
+        since = before.since if since is None or since < before.since + _SAME_START_S else since
     since = min(now, now if since is None else since)
     lasted = f"{'waiting' if found.need is Need.PERSON else 'for'} {_minutes(now - since)}"
     return replace(found, since=since, timing=found.timing or lasted)
