@@ -18,10 +18,14 @@ def demo(
     """Run a simulated lab, with nothing else installed."""
     from permlab_cli.lab.running import run_until_signalled
     from permlab_cli.simulated.demo_lab import DemoLab
+    from permlab_cli.simulated.demo_rigs import self_running_rigs
 
     with ExitStack() as stack:
         folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="permlab-demo-")))
-        lab = DemoLab(folder, listen, influxdb)
+        running = [] if finish else self_running_rigs()  # they cannot be hurried
+        for rig in running:
+            stack.enter_context(rig.wired)
+        lab = DemoLab(folder, listen, influxdb, running)
         run_until_signalled(lab.finish if finish else lab.run, logging.ERROR)
 
 

@@ -21,6 +21,7 @@ from permlab_cli import terminal
 from permlab_cli.lab.console_client import ConsoleClient
 from permlab_cli.lab.replaying import Replayer, replayer
 from permlab_cli.lab.running import run_lab, together
+from permlab_cli.simulated.demo_rigs import SelfRunningRig, hand_read_rigs
 from permlab_cli.simulated.simulation import feed
 from permlab_gateway import service as gateway
 from permlab_sim.demo import DemoRig, demo_rigs
@@ -31,13 +32,16 @@ _FREE = ("bench-1", "bench-2")  # for trying a test of one's own, by hand readin
 
 
 class DemoLab:
-    def __init__(self, folder: Path, listen: str | None, influxdb: str | None) -> None:
-        self._rigs = demo_rigs()
+    def __init__(self, folder: Path, listen: str | None, influxdb: str | None, running: list[SelfRunningRig]) -> None:
+        self._rigs, self._running, self._by_hand = demo_rigs(), running, hand_read_rigs()
+        wired = [rig.wired.tables() for rig in running]
+        others = (*(demo.rig for demo in self._rigs), *(hand.rig for hand in self._by_hand), *_PUBLISHED, *_FREE)
         document: dict[str, Any] = {
             "lab": {"id": "demo", "name": "Simulated lab", "data_dir": "."},
             "broker": {"listen": "127.0.0.1:0"},
             "console": {"listen": listen or str(free_address(Address("127.0.0.1", 8080)))},
-            "rig": [{"id": rig} for rig in (*(demo.rig for demo in self._rigs), *_PUBLISHED, *_FREE)],
+            "instrument": [table for tables in wired for table in tables["instrument"]],
+            "rig": [table for tables in wired for table in tables["rig"]] + [{"id": rig} for rig in others],
             "operator_token": os.environ.get("PERMLAB_OPERATOR_TOKEN") or None,
         }
         if influxdb:
@@ -48,7 +52,7 @@ class DemoLab:
             raise InputError(f"--data-dir: {folder} already holds a lab's data; give an empty folder")
 
     async def run(self) -> None:
-        await run_lab(self._settings, partial(self._drive, finish=False))
+        await run_lab(self._settings, partial(gateway.run, self._settings), partial(self._drive, finish=False))
 
     async def finish(self) -> None:
         await run_lab(self._settings, partial(self._drive, finish=True))
@@ -65,8 +69,11 @@ class DemoLab:
                     await console.start(demo.rig, demo.simulator.sheet(demo.test), now - length_s)
                 for rig, (name, _) in _PUBLISHED.items():
                     await sender.send(open_test(Path(__file__).parent / "published" / f"{name}.toml"), rig)
+                for by_hand in self._by_hand:
+                    await by_hand.enter(console, now)
+                programmes = (partial(rig.run, console) for rig in self._running)
                 watch = partial(self._report, console, sender) if finish else self._announce
-                await together(partial(gateway.run, self._settings, feeds=feeds), watch)
+                await together(partial(gateway.run, self._settings, feeds=feeds), *programmes, watch)
 
     async def _announce(self) -> None:
         address = self._settings.console.address
@@ -80,10 +87,12 @@ class DemoLab:
             rows = len(simulator.advance(simulator.duration_s))
             while (await console.status(test))["readings"] < rows:
                 await asyncio.sleep(0.1)
-        names = [*fresh, *(name for name, _ in _PUBLISHED.values())]
+        names = [*fresh, *(rig.test for rig in self._by_hand), *(name for name, _ in _PUBLISHED.values())]
         await asyncio.gather(*map(console.stop, names))
         results = {name: Result.model_validate(await console.result(name)) for name in names}
         table = [row for demo in self._rigs for row in _simulated_rows(demo, results[demo.test])]
+        for hand in self._by_hand:
+            table += [_row(hand.rig, results[hand.test], n, k, "read by hand") for n, k in enumerate(hand.true_k_m_s)]
         table += [_row(rig, results[name], 0, k, "published") for rig, (name, k) in _PUBLISHED.items()]
         terminal.print_table(
             ["rig", "test", "method", "stage", "k (m/s)", "95%", "true k", "error", ""], table, left=(0, 1, 2, 8)
