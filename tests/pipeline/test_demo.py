@@ -28,6 +28,9 @@ def test_the_demo_has_history_and_goes_on_finding_points(tmp_path):
         at_first = wait_for(steady_points, "the history", every=0.5)
         assert at_first >= 26 + 8  # Goetz's points, and some on the simulated rigs
         wait_for(lambda: steady_points() > at_first, "a new steady point", timeout=90, every=1)
+        for test in ("river-sand-1", "clayey-silt-1"):
+            programme = httpx.get(f"http://127.0.0.1:{port}/api/tests/{test}/programme", trust_env=False).json()
+            assert (programme["state"], programme["setting"] > 0) == ("running", True)
         assert demo.stop() == 0
         assert "Traceback" not in demo.log()
 
