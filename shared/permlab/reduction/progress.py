@@ -1,7 +1,6 @@
 """Where a running test stands, for the wall."""
 
 from collections.abc import Hashable
-from statistics import median
 
 from permlab.flags import Code, declared
 from permlab.reduction.sources import Glance, PointSource
@@ -12,7 +11,7 @@ from permlab.results import Point, Progress, Stage
 from permlab.sheet import Sheet
 
 _LEAST_WAIT = 0.1  # of the estimate, so that a wait that has run out never shows as over
-_RECENT = 6  # hand readings, whose usual spacing says when the next is due
+_RECENT = 6  # hand readings, whose shorter spacings say when the next is due
 _FAULTS = (Code.CLOGGING, Code.PIPING, Code.LEAK, Code.POINTS_DISAGREE, Code.TEMPERATURE_FAULT)
 # What to do when the point is steady and its stage needs more.
 _NEXT = {
@@ -115,7 +114,7 @@ def _of_table(judged: JudgedStage) -> Progress:
         point_began_s=last.began_s if last else None,
         gradient=last.gradient if last else None,
         determinations_needed=judged.lacking,
-        reading_interval_s=median(durations) if durations else None,
+        reading_interval_s=sorted(durations)[len(durations) // 4] if durations else None,
     )
     if last and last.status == "rejected" and last.flags[0].code != Code.EXCLUDED:
         fault = {"state": "fault", "code": last.flags[0].code, "reason": last.flags[0].message}

@@ -92,11 +92,14 @@ class FlowRecord:
 
     def _hand_read(self) -> _ByHand:
         if self._by_hand is None:
-            whole = bool(self._log_rows) and is_read_by_eye(self._sheet, self._log_rows or ())
+            whole = bool(self._log_rows) and is_read_by_eye(self._sheet, self._log_rows or (), self._as_logged)
             rows = sorted([*self._rows, *(self._log_rows or () if whole else ())], key=lambda row: row.at_s)
             found = BenchSheet(self._sheet, self._new_stages, rows).determinations() if rows else []
             self._by_hand = _ByHand([make_point(self._sheet, each) for each in found], rows, whole)
         return self._by_hand
+
+    def _as_logged(self) -> list[Determination]:
+        return self._log.caught_up().determinations(alone=True)
 
     def _logged(self, determinations: Sequence[Determination]) -> list[Finding]:
         for n, found in enumerate(determinations):

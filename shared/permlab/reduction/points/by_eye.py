@@ -1,12 +1,14 @@
 """Tells a log that a person wrote down from one that a logger made. The first is reduced as a bench sheet."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from permlab.channels import LEVELS, RATES
+from permlab.flags import Code
 from permlab.reduction.points.intervals import BenchRow, running_channels
+from permlab.reduction.steady.determination import Determination
 from permlab.sheet import Sheet
 
 MOST_ROWS = 500  # twice a day for most of a year
@@ -15,24 +17,33 @@ _VISITS_S = 3 * 3600.0  # between readings: the trend test has too little to wor
 _FEW = 16  # readings in a run, or in all
 _QUICKEST_S = 5.0  # that a person reads and writes
 _SOME, _UNEVEN = 60, 1.8  # more readings still count if their longer intervals are this many times their shorter
+_FOR_WANT_OF_READINGS = (Code.TOO_FEW_READINGS, Code.TOO_NOISY, Code.TOO_SHORT, Code.CUT_SHORT)
+_ON_A_TIMER = 1.1
 _UNHURRIED_S = 20.0
 
 
-def is_read_by_eye(sheet: Sheet, rows: Sequence[BenchRow]) -> bool:
+def is_read_by_eye(sheet: Sheet, rows: Sequence[BenchRow], as_logged: Callable[[], list[Determination]]) -> bool:
+    """A short log could be either, and is a logger's if the trend test can judge it, as `as_logged` tells."""
     took = np.diff([row.read_s for row in rows])
     if not (took := took[took > 0]).size:
         return False
     shorter, usual, longer = np.quantile(took, (0.25, 0.5, 0.75))
+    uneven = bool(longer > _UNEVEN * shorter and usual >= _UNHURRIED_S)
     if usual >= _VISITS_S:
-        return True
+        return uneven or len(rows) <= _SOME
     last = {name: value for row in rows[-3:] for name, value in row.cells.items()}
-    uneven = longer > _UNEVEN * shorter and usual >= _UNHURRIED_S
     if len(rows) < _FEWEST_ROWS or usual < _QUICKEST_S:
         return False
     if not RATES.isdisjoint(last) or not (running := running_channels(sheet, last)):
         return bool(uneven and shorter >= _UNHURRIED_S and len(rows) <= _FEW)
     name = next((name for name in running if name == "head" or name in LEVELS), None)
-    return bool(uneven and len(rows) <= _SOME) or len(rows) <= _FEW * (_runs(rows, name) if name else 1)
+    few = len(rows) <= _FEW * (_runs(rows, name) if name else 1)
+    if not few and not (uneven and len(rows) <= _SOME):
+        return False
+    # The trend test takes its readings to be evenly spaced, so on a few uneven ones only its yes is to be trusted.
+    found = as_logged()
+    causes = [each.flags[0].code for each in found if each.status != "steady"] if found else [Code.TOO_FEW_READINGS]
+    return any(cause in _FOR_WANT_OF_READINGS or (few and longer > _ON_A_TIMER * shorter) for cause in causes)
 
 
 def _runs(rows: Sequence[BenchRow], name: str) -> int:

@@ -53,7 +53,9 @@ class Channel:
         self.heard_s = float(t[-1])
         t, x = self._in_range(t, x)
         if self._tips and len(t):
-            t, x = self._tips.only(t, x)
+            t, x, first_tips = self._tips.only(t, x)
+            if first_tips:  # the steps before them would pass for noise
+                self.series, self._t, self._x, self._undecided = RunningSums(), _NONE, _NONE, 0
         if not len(t):
             return _NONE, _NONE
         known = len(self._t) - self._undecided
@@ -114,7 +116,7 @@ class Channel:
         if self.kind == "total":
             self._accept_total(t[1:], x[1:] - x[:-1], took, cover[1:], max(known - 1, 0))
             return t[known:], x[known:]
-        live = None if self.kind == "ambient" or self.holds else self._unfrozen(t, x)
+        live = None if self.kind == "ambient" else self._unfrozen(t, x)
         t, x, cover = t[known:], x[known:], cover[known:]
         if live is not None:
             t, x, cover = t[live[known:]], x[live[known:]], cover[live[known:]]
@@ -138,7 +140,7 @@ class Channel:
         moved = (x[1:] != x[:-1]).nonzero()[0]
         was_frozen, self.frozen_since_s = self.frozen_since_s, None
         self.held_since_s = float(t[moved[-1] + 1]) if len(moved) else min(self.held_since_s, float(t[0]))
-        if len(x) - len(moved) < _FROZEN:
+        if self.holds or len(x) - len(moved) < _FROZEN:
             return None
         edges = np.concatenate([[0], moved + 1, [len(x)]])
         live = None

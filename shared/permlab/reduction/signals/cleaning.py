@@ -121,7 +121,9 @@ def sound_increments(added: Floats, took: Floats, usual_s: float, resolution: fl
     gaps = took > GAP * usual_s
     rate = quantile(added / np.maximum(took, usual_s), 0.5)
     misfit = added - rate * took
-    noise = max(quantile(np.abs(misfit), 0.8), resolution, 1e-6 * abs(rate) * usual_s)
+    # A siphon can be draining for a good part of the time, and that is no noise.
+    draining = misfit < -(3 * abs(rate) * took + 6 * quantile(np.abs(misfit), 0.5) + 2 * resolution)
+    noise = max(quantile(np.abs(misfit[~draining]), 0.8), resolution, 1e-6 * abs(rate) * usual_s)
     sound = np.ones(len(added), dtype=bool)
     jumps = (added < -5 * noise) & (misfit < -5 * noise)
     surges = (misfit > 8 * noise) & (added > 20 * abs(rate) * took) & ~gaps
@@ -133,7 +135,9 @@ def sound_increments(added: Floats, took: Floats, usual_s: float, resolution: fl
     for row in np.flatnonzero(jumps).tolist():
         # Water is lost until the beaker is back, which shows as the total climbing again.
         after = added[row + 1 : row + 1 + _LIFTED]
-        climbing = np.flatnonzero(after.cumsum() > 3 * noise) if added[row] < 0 else np.zeros(1, dtype=np.intp)
+        lifted = added[row] < 0 and not jumps[row + 1 : row + 2].any()  # a siphon falls for several readings
+        after = np.maximum(after, -noise) if row and jumps[row - 1] else after
+        climbing = np.flatnonzero(after.cumsum() > 3 * noise) if lifted else np.zeros(1, dtype=np.intp)
         sound[max(row - 1, 0) : row + 3 + (int(climbing[0]) if len(climbing) else len(after))] = False
     if gaps.any():
         sound &= ~_stalled(added, took, gaps, sound, noise)

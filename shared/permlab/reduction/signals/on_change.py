@@ -13,6 +13,7 @@ HELD = {name: f"held_{name}" for name in ("head", "flow", "inflow", "inlet_press
 _STREAK, _EVEN, _IDLE = 12, 1.6, 3  # a logger on a timer: so many intervals near their median, some with no news
 _SILENCE = 15.0  # of its shorter intervals, before a channel counts as holding
 _LEAST_SILENCE_S, _FIRST_SILENCE_S = 20.0, 120.0  # the second is for a channel with one reading, which may be slow
+_LONGEST_CHANGE = 200  # readings in a row
 _MOST_FILLED = 200  # rows in one silence
 
 
@@ -22,20 +23,24 @@ class _Habit:
     def __init__(self) -> None:
         self.recent: deque[tuple[float, float]] = deque(maxlen=_STREAK + 1)
         self.on_timer = self.holds = False
+        self.even = self.idle = False  # its latest readings were evenly spaced; and some of them were no news
+        self.streak = self.rows_since = 0
         self.scan_s = math.inf
 
     def add(self, t: float, value: float) -> None:
         self.recent.append((t, value))
         took = sorted(b[0] - a[0] for a, b in pairwise(self.recent) if b[0] > a[0])
         self.scan_s = min(self.scan_s, took[len(took) // 4]) if took else self.scan_s
-        if len(took) == _STREAK and took[-1] <= _EVEN * median(took) and not self.holds:
-            moves = [b[1] - a[1] for a, b in pairwise(self.recent)]
-            self.on_timer = sum(a * b <= 0 for a, b in pairwise(moves)) >= _IDLE
+        self.even = len(took) == _STREAK and took[-1] <= _EVEN * median(took)
+        moves = [b[1] - a[1] for a, b in pairwise(self.recent)]
+        self.idle = sum(a * b <= 0 for a, b in pairwise(moves)) >= _IDLE
+        self.streak, self.rows_since = self.streak + 1 if self.even else 0, 0
 
     def is_holding(self, now_s: float) -> bool:
         if self.recent and not (self.on_timer or self.holds):
             least_s = max(_SILENCE * self.scan_s, _LEAST_SILENCE_S) if self.scan_s < math.inf else _FIRST_SILENCE_S
-            self.holds = now_s - self.recent[-1][0] > least_s
+            self.rows_since += 1
+            self.holds = now_s - self.recent[-1][0] > least_s and (self.scan_s < math.inf or self.rows_since > _IDLE)
         return self.holds
 
 
@@ -71,6 +76,10 @@ class HeldValues:
                     filled[name] |= dict.fromkeys(places, habit.recent[-1][1])
                 if not (math.isnan(value) or habit.on_timer):
                     habit.add(now_s, value)
+            # A row that one channel calls for may carry the others, so they must all be idle together.
+            even = [habit for habit in watched.values() if habit.even and not (habit.holds or habit.on_timer)]
+            for habit in even:
+                habit.on_timer = all(each.idle for each in even) or habit.streak > _LONGEST_CHANGE
             times += [*added, now_s]
             sources += [-1] * len(added) + [row]
             self._last_s, row = now_s, row + 1

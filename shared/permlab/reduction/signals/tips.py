@@ -13,15 +13,17 @@ class Tips:
     def __init__(self) -> None:
         self._last = np.nan
         self._rows = 0
+        self._seen = False
         self._moves: Floats = np.full((3, _MOVES), np.nan)  # the time, row and size of each
 
-    def only(self, t: Floats, x: Floats) -> tuple[Floats, Floats]:
+    def only(self, t: Floats, x: Floats) -> tuple[Floats, Floats, bool]:
+        """The readings that count, and whether they are the first since the total was seen to tip."""
         steps = np.diff(x, prepend=self._last)
         moved, rows = np.abs(steps) > 0, self._rows + np.arange(len(t))
         moves = np.concatenate([self._moves, [t[moved], rows[moved], steps[moved]]], axis=1)
         self._last, self._rows, self._moves = x[-1], self._rows + len(t), moves[:, -_MOVES:]
         if moved.all():
-            return t, x
+            return t, x, False
         latest = _MOVES - 1 + moved.cumsum()
         falls = np.r_[0, (moves[2] < 0).cumsum()]
         tipping = (falls[latest + 1] == falls[latest + 1 - _MOVES]) & (
@@ -29,4 +31,7 @@ class Tips:
         )
         waiting = t - moves[0, latest] < _OVERDUE * (moves[0, latest] - moves[0, latest - 1])
         keep = moved | ~(tipping & waiting)
-        return t[keep], x[keep]
+        if first := not (self._seen or keep.all()):
+            self._seen = True
+            keep[: int(keep.argmin())] = moved[: int(keep.argmin())]
+        return t[keep], x[keep], first

@@ -63,7 +63,7 @@ class Explanation:
 def explain(sheet: Sheet, points: Sequence[Finding], needed: int, swept: bool, most_used: int) -> Explanation:
     """`points` are two or more, in order of time. k will come from at least `needed` of them, and at most `most_used`.
 
-    In a sweep by hand (`swept`), time and gradient rise together and nothing can be shown to have settled.
+    In a sweep by hand (`swept`), time and gradient rise together.
     """
     k, drives = np.array([found.k for found in points]), np.array([found.drive for found in points])
     unit = float(np.median(k[-3:]))
@@ -71,7 +71,7 @@ def explain(sheet: Sheet, points: Sequence[Finding], needed: int, swept: bool, m
     effect = max(_LEAST_EFFECT, float(np.ptp(level)))
     times = _Times.of(points)
     one_gradient = any(found.is_run for found in points) or not spans(drives)
-    pasts = list(histories(times.turns, needed, sheet.method.wets_up, not swept, one_gradient))
+    pasts = list(histories(times.turns, needed, sheet.method.wets_up, swept, one_gradient))
     if any(found.is_run and not found.by_hand for found in points):
         pasts += [replace(past, prior=past.prior * _AT_REFILLS, within_points=False) for past in pasts[1:]]
     laws = list(dependences(points))

@@ -18,7 +18,7 @@ from permlab.results import Flag, Forchheimer, Klinkenberg, Line
 
 _LAMINAR_SHARE = 0.03  # of the head lost to inertia, at most, within the laminar range
 _NOTABLE_SHARE = 0.05  # and at the fastest point, at least, for the flow to be called non-Darcy
-_THROUGH_ORIGIN = 0.02  # a slope this near that of the line through the origin shows Darcy's law, with no zero out
+_THROUGH_ORIGIN = 0.025  # a slope this near the points' own k shows Darcy's law, with no zero out
 _POOR_INTERCEPT = 0.1  # of the mean velocity
 _EVEN_WEIGHT = 0.01  # rows whose rounding is under this count alike
 _ROWS_FOR_POWER = 6
@@ -77,7 +77,10 @@ def darcy_line(agreeing: Sequence[Finding]) -> FlowLaw | None:
     """The line of velocity on gradient, if the gradients bear one and it passes through the origin."""
     points = _Points.of(agreeing)
     law = _line(points) if points.bear_line else None
-    return law if law and abs(law.k_ref / points.k_through_origin - 1) <= _THROUGH_ORIGIN else None
+    if law is None:
+        return None
+    others = (points.k_through_origin, float(np.median(points.k)))
+    return law if all(abs(law.k_ref / k - 1) <= _THROUGH_ORIGIN for k in others) else None
 
 
 def fit_flow_law(agreeing: Sequence[Finding], why: Explanation | None, shares: Floats, reference_c: float) -> FlowLaw:
@@ -87,7 +90,7 @@ def fit_flow_law(agreeing: Sequence[Finding], why: Explanation | None, shares: F
     if why and why.k > 0:
         if why.law is Law.SLIP and len(agreeing) >= 3:
             return _without_slip(agreeing, points, why, shares, reference_c)
-        if why.law is Law.INERTIA and distinct(drives) >= 3 and -shares.min() >= _NOTABLE_SHARE:
+        if why.law is Law.INERTIA and distinct(drives) >= 3:
             return _without_inertia(points, why, -shares)
         if why.law is Law.ZERO_OUT and bears_line(drives):
             return _with_zero_out(points, why, shares)
@@ -174,6 +177,8 @@ def _corrected(points: _Points, why: Explanation, shares: Floats) -> FlowLaw:
 
 def _without_inertia(points: _Points, why: Explanation, lost: Floats) -> FlowLaw:
     law, laminar = _corrected(points, why, -lost), lost <= _LAMINAR_SHARE
+    if lost.max() < _NOTABLE_SHARE:
+        return law
     fastest = int(lost.argmax())
     c = float(lost[fastest] / (points.k[fastest] ** 2 * points.gradient[fastest]))
     limit = max(

@@ -31,23 +31,23 @@ class History:
     within_points: bool = True  # or k changes only from one point to the next, as it can at a refill
 
 
-def histories(turns: Floats, needed: int, wets_up: bool, may_settle: bool, one_gradient: bool) -> Iterator[History]:
+def histories(turns: Floats, needed: int, wets_up: bool, swept: bool, one_gradient: bool) -> Iterator[History]:
     """`turns` lie between successive points. A change counts as over once `needed` points have followed it."""
     yield History(Course.HOLDS, 0.2 if wets_up else 0.65, np.zeros_like)
     yield History(Course.DRIFTS, 0.1, lambda x: 1 - x)
-    settles = Course.SETTLES if may_settle else Course.DRIFTS
+    smooth = 0.55 if wets_up else 0.04 if swept else 0.14  # in a sweep by hand, a wrong zero looks the same
     for constant in _TIME_CONSTANTS:
-        yield History(settles, (0.55 if wets_up else 0.14) / len(_TIME_CONSTANTS), partial(_approach, constant))
+        yield History(Course.SETTLES, smooth / len(_TIME_CONSTANTS), partial(_approach, constant))
     count = len(turns)
     spread = np.linspace(0, count - 1, min(count, _MOST_TURNS // 2)).round().astype(int).tolist()
     places = sorted({*spread, *range(max(count - _MOST_TURNS // 2, 0), count), *range(min(count, 3))})
     for place in places:
         turn, over, prior = float(turns[place]), count - place >= needed, 0.035 / len(places)
-        yield History(settles if over else Course.DRIFTS, prior, partial(_ramp_until, turn))
-        yield History(settles if over and one_gradient else Course.JUMPS, prior, partial(_step, turn))
+        yield History(Course.SETTLES if over else Course.DRIFTS, prior, partial(_ramp_until, turn))
+        yield History(Course.SETTLES if over and one_gradient else Course.JUMPS, prior, partial(_step, turn))
         yield History(Course.DRIFTS, prior, partial(_ramp_from, turn))
-        if over and may_settle and one_gradient and place:
-            yield History(settles, prior, partial(_ramp_until, turn), partial(_step, turn))
+        if over and one_gradient and place:
+            yield History(Course.SETTLES, prior, partial(_ramp_until, turn), partial(_step, turn))
 
 
 def _approach(constant: float, x: Floats) -> Floats:

@@ -14,9 +14,11 @@ from permlab.units import GRAVITY
 
 _SAME_GRADIENT = 1.04
 _LINE_SPAN = 1.5  # highest gradient over lowest: a narrower range cannot tell a slope from an intercept
+_FALL_SPAN = 1.2  # less serves for the mean heads of falling-head intervals, which are read more finely
 _PRESSURE_SPAN = 1.2  # likewise, of the mean pressures, for slip
 # Forchheimer's c is F / (g·√K). F is about 0.55 for packed grains (Ergun), and this leaves room for any real soil.
-_MOST_FORM_DRAG = 50.0
+_USUAL_FORM_DRAG, _MOST_FORM_DRAG = 0.55, 50.0
+_EXPECTED_SHARE = 0.03  # where a usual soil would lose this much to inertia, that is likelier than none
 _FLAT_RUN = 3  # gradients
 _MOST_BENDS = 4
 
@@ -62,17 +64,18 @@ def dependences(points: Sequence[Finding]) -> Iterator[Dependence]:
     pressure = np.array([found.point.mean_pressure_pa for found in points], dtype=float)
     if pressure.max() >= _PRESSURE_SPAN * pressure.min() and distinct(pressure) >= 3:
         yield Dependence(Law.SLIP, 0.7, pressure.min() / pressure, low=0.0)
-    if not spans(drives):
-        return
     falls = any(found.is_run for found in points)
-    yield Dependence(Law.ZERO_OUT, 0.05 if falls else 0.2, drives.min() / drives)
+    if not (spans(drives) or (falls and drives.max() >= _FALL_SPAN * drives.min())):
+        return
+    yield Dependence(Law.ZERO_OUT, 0.15 if falls else 0.2, drives.min() / drives)
     if falls or any(found.point.gradient is None for found in points):
         return
     # i = v/k + c·v² makes each point's k lower than the soil's by the share c·v·(its own k).
     velocity = k * drives
     most = _MOST_FORM_DRAG / (GRAVITY * math.sqrt(intrinsic_permeability(float(k.max()), 20.0)))
     most_share = most * float((velocity * k).max())
-    yield Dependence(Law.INERTIA, 0.3, velocity * k / (velocity * k).max(), -most_share, 0.0)
+    expected = most_share * _USUAL_FORM_DRAG / _MOST_FORM_DRAG > _EXPECTED_SHARE
+    yield Dependence(Law.INERTIA, 2.0 if expected else 0.3, velocity * k / (velocity * k).max(), -most_share, 0.0)
     # In some gravels inertia sets in only above a velocity, and the run below it is flat.
     onsets = [speed for speed in np.unique(velocity)[:-1] if distinct(velocity[velocity <= speed]) >= _FLAT_RUN]
     for onset in onsets[:: max(math.ceil(len(onsets) / _MOST_BENDS), 1)]:

@@ -21,7 +21,7 @@ _BETTER = 16.0  # in variances: how much better than a drift of k the datum must
 _PLAIN = 3.5  # standard errors of the runs' pooled drift
 _AFRESH = 0.4  # of a run's drift: with a wrong datum the next run gives the same k; with a drift it has moved on
 _WORTH_CORRECTING = 0.005  # of k
-_MOST_DOUBT = 0.035  # of k, that a bend which may be either can put it out by
+_MOST_DOUBT = 0.04  # of k, that a bend which may be either can put it out by
 _KEPT = 8  # runs
 
 
@@ -111,7 +111,7 @@ class DatumFinder:
 def could_mislead(fit: RunFit, whole: RunFit) -> bool:
     """Whether the run's bend, were it a wrong datum, would put k out by too much."""
     assert whole.measured.fall
-    return 2 * fit.trend.plain_drift / whole.measured.fall.log_ratio > _MOST_DOUBT
+    return fit.trend.plain_drift > 0 and 2 * abs(fit.trend.drift) / whole.measured.fall.log_ratio > _MOST_DOUBT
 
 
 def shifted(measured: Measurement, datum: Datum) -> Measurement:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from permlab.flags import Code
 from permlab.methods.measurement import Measurement
 from permlab.methods.rig_losses import soil_k
@@ -20,6 +22,7 @@ _HEAD_DRIFT = 0.2  # over the window, beyond which the head is ramping
 _TRICKLE = 0.02  # of the last plateau's k: a meter's zero error, and no flow
 _FAINT_WIDTH = 0.08  # a flow within its meter's noise counts only once its mean is known this well
 _CLOSING = 0.05  # of the gap between inflow and outflow, over the window: swelling closes it, and a leak does not
+_EXACT = 1e-4  # so small a scatter in a young total is its rounding, which hides the rest
 _PATIENCE = 30  # readings before a lack of flow or a leak is called a fault
 
 
@@ -61,6 +64,10 @@ def judge_plateau(
     youth = math.sqrt(min(1.0, max(window.age_s / _FULL_TOLERANCE_S, window.readings / _FULL_TOLERANCE_READINGS)))
     if trend.bound > youth * tolerance or trend.plain_drift > plain_limit(trend, tolerance, window.age_s):
         return explain(verdict, trend, youth * tolerance, history, window.increments, window.blocks[1])
+    if window.increments and window.readings < _PATIENCE and _rounded_alike(window):
+        return verdict.because(
+            "settling", Code.TOO_FEW_READINGS, "the total has risen by the same few counts each time"
+        )
     if window.imbalance and window.imbalance.plain_drift > 2 * tolerance:
         reason = "inflow and outflow are still converging: the specimen is saturating, swelling or consolidating"
         return verdict.because("settling", Code.STILL_SETTLING, reason)
@@ -70,6 +77,10 @@ def judge_plateau(
     if waiting := too_soon(verdict, "plateau", sheet.steady.min_duration or MIN_DURATION_S, may_call):
         return waiting
     return _steady(verdict, now_s, measured.conductance_ref)
+
+
+def _rounded_alike(window: Window) -> bool:
+    return bool(np.ptp(window.flows) < _EXACT * window.flows.mean())
 
 
 def _steady(verdict: Verdict, at_s: float | None, called: float) -> Verdict:

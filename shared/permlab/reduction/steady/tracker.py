@@ -152,6 +152,6 @@ class Tracker(ABC):
         rejected = verdict.code is not None and verdict.code.severity is Severity.REJECTED
         status: Status = "steady" if verdict.state == "steady" else "rejected" if rejected else "unsteady"
         flags = [verdict.code.flag(verdict.reason)] if verdict.code else []
-        flags += [*notes, *self.gauges.notes(self._sources(), until_s)]
+        flags += [*notes, *dict.fromkeys(self.gauges.notes(self._sources(), until_s))]
         until_s = max(until_s, self.began_s)
         return Determination(status, self.began_s, until_s, verdict.measured, verdict.steady_at_s, tuple(flags))
