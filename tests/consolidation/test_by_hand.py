@@ -152,6 +152,11 @@ def test_seven_loads_with_unloading_that_is_read_only_at_its_end(rezeroed):
     assert [stage.void_ratio for stage in found] == pytest.approx([s.void_ratio for s in truth], abs=0.01)
 
 
+def test_the_wall_says_when_the_next_reading_is_due():
+    progress = reducer({name: column[:23] for name, column in columns().items()}).progress()
+    assert (progress.state, progress.by_hand, progress.reading_interval_s) == ("settling", True, (15 - 8) * 60)
+
+
 def test_the_drawn_lines_meet_where_the_constructions_say():
     values = columns()
     step = stages(values | {"settlement": 9e-3 - values["settlement"]})[1].consolidation
@@ -208,7 +213,7 @@ def test_curves_that_are_not_terzaghis_give_casagrandes_k_within_the_interval(na
     stage, height = one_load(SHAPES[name], t50)
     primary, t50_min = casagrande(SHAPES[name], t50)
     k = 0.197 * (height / 2) ** 2 / (60 * t50_min) * 4e-4 * primary / height / 100e3 * 9789
-    low, high = stage.points[0].k_ref_ci95_m_s
+    low, high = stage.k_ref_ci95_m_s
     assert stage.steady
     assert stage.k_ref_m_s == pytest.approx(k, rel=0.2)
     assert low < k < high

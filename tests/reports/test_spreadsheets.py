@@ -6,7 +6,7 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from permlab.reports import render
+from permlab.reports import render, render_job
 
 
 def workbook(report):
@@ -68,3 +68,14 @@ def test_no_cell_of_the_csv_is_a_formula(named, text, written):
     report = named(text)
     assert csv_rows(report)[0]["material"] == written
     assert render(report, "csv").startswith(b"\xef\xbb\xbf") != text.isascii()
+
+
+def test_a_job_has_one_workbook_and_one_table(liner, oedometer):
+    book = openpyxl.load_workbook(io.BytesIO(render_job([liner, replace(oedometer, issue=None)], "xlsx")))
+    summary = [(row["test"], row["verdict"], row["report"]) for row in records(book["Summary"])]
+    assert summary == [("FW-1", "pass", "Issue 1"), *[("OED-1", "steady", "Draft")] * 3]
+    assert [row["test"] for row in records(book["Stages"])] == ["FW-1", *["OED-1"] * 3]
+    assert records(book["Readings"])[0]["inflow_level [cm]"] == 45
+    assert records(book["Specimen"])[0]["bulk_density [kg/m3]"] == pytest.approx(1.593 / 785.4e-6, rel=1e-4)
+    table = render_job([liner, oedometer], "csv").decode("utf-8-sig")
+    assert [row["test"] for row in csv.DictReader(io.StringIO(table))] == ["FW-1"] * 6 + ["OED-1"] * 3

@@ -25,6 +25,7 @@ def consolidation_k(cv: float, mv: float, temperature_c: float) -> float:
 
 class Oedometer(Method):
     name, title, place = "consolidation", "Consolidation", 7
+    cell = "Oedometer"
     description = (
         "The specimen was loaded in steps. Each step’s settlement against time gives the coefficient of consolidation "
         "cv and the compressibility mv of its primary consolidation, and k = cv·mv·γw. k is the mean by the root-time "

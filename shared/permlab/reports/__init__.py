@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Literal
 
 from permlab.reports.report import Letterhead, Paper, Report, ReportedAction, ReportIssue
+from permlab.results import Trace
 
 __all__ = [
     "MEDIA_TYPES",
@@ -35,14 +36,21 @@ _WRITERS: dict[Format, str] = {"pdf": "pdf", "xlsx": "workbook", "csv": "flat", 
 
 def render(report: Report, format: Format) -> bytes:
     """The report as a file. It may be called from any thread."""
-    content: bytes = _writer(format).write(report)
+    content: bytes = _writer(format).write(_as_reported(report))
     return content
 
 
 def render_job(reports: Sequence[Report], format: Format) -> bytes:
     """One file for a job's tests, of which there is at least one. The first gives the letterhead, paper and unit."""
-    content: bytes = _writer(format).write_job([replace(report, unit=reports[0].unit) for report in reports])
+    content: bytes = _writer(format).write_job([_as_reported(replace(each, unit=reports[0].unit)) for each in reports])
     return content
+
+
+def _as_reported(report: Report) -> Report:
+    """A void test's figures go into no file, so that none can be taken for a result."""
+    if report.voided is None:
+        return report
+    return replace(report, result=report.result.model_copy(update={"stages": [], "flags": []}), trace=Trace())
 
 
 def _writer(format: Format) -> ModuleType:

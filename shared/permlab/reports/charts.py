@@ -1,41 +1,36 @@
 """The report's charts, as PNG. No user's text is drawn in them."""
 
-import io
-import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from permlab.display import format_number, in_unit
+from permlab.reports import construction_charts
+from permlab.reports.chart_style import GREY, INK, SHADE, STAGE_COLOURS, label, picture
+from permlab.reports.notes import is_excluded
 from permlab.reports.report import Report
-from permlab.reports.tables import has_load_steps, is_timed, k_name
+from permlab.reports.tables import has_load_steps, is_timed
+from permlab.reports.verdicts import k_name
 from permlab.results import Point, Stage
 
-HEIGHT_IN = 2.45
-_DPI = 220
-_GAP = {"wspace": 0.07}
-_INK, _GREY, _SHADE = "#1F3A5F", "#7A8694", "#2E8B57"
-_STAGE_COLOURS = (_INK, "#C8651B", "#2E8B57", "#8E4B9E", "#2B8FB8", "#8C6D1F")
-_MARKS = {"steady": ("o", _SHADE), "unsteady": ("^", "#C8861B"), "rejected": ("X", "#B3372F")}
+_MARKS = {"steady": ("o", SHADE), "unsteady": ("^", "#C8861B"), "rejected": ("X", "#B3372F")}
 _TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_GRADIENT = "Hydraulic gradient"
 _ROUND_STEPS = (1, 2, 5, 10)
 
-Draw = Callable[[Axes, Report], None]
+Draw = Callable[[Report, Axes], None]
 
 
 def chart_rows(report: Report, width_in: float) -> list[bytes]:
     """Pictures of one or two charts each, for those charts that this test has something to put in."""
     stages = report.result.stages
-    points = [point for stage in stages for point in stage.points if point.k_ref_m_s is not None]
+    points = [point for stage in stages for point in stage.points if point.k_ref_m_s and not is_excluded(point)]
     flowed = bool(points) and not has_load_steps(report.result)
     logged = flowed and is_timed(report.result) and any(k is not None for k in report.trace.k_ref_m_s)
     gradients = [
-        point.gradient for point in points if point.gradient and point.velocity_m_s and point.head_ratio is None
+        p.gradient for p in points if p.gradient and p.velocity_m_s and p.head_ratio is None and p.status != "rejected"
     ]
     wanted: list[tuple[Draw, bool]] = [
         (_k_by_point, flowed and not logged),
@@ -49,56 +44,14 @@ def chart_rows(report: Report, width_in: float) -> list[bytes]:
         rows[0].insert(0, _k_by_time)
     elif logged:
         rows.insert(0, [_k_by_time])
-    return [_picture(row, report, width_in) for row in rows]
+    return [picture([partial(draw, report) for draw in row], width_in) for row in rows]
 
 
-def _picture(row: list[Draw], report: Report, width_in: float) -> bytes:
-    figure = Figure(figsize=(width_in, HEIGHT_IN), layout="constrained")
-    for draw, axes in zip(row, figure.subplots(1, len(row), squeeze=False, gridspec_kw=_GAP)[0], strict=True):
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[["left", "bottom"]].set_color(_GREY)
-        axes.grid(color="#E4E8ED", linewidth=0.6)
-        axes.set_axisbelow(True)
-        draw(axes, report)
-        axes.tick_params(which="both", labelsize=7, color=_GREY)
-        _scale_ticks(axes)
-        _legend(axes)
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=_DPI)
-    return file.getvalue()
-
-
-def _legend(axes: Axes) -> None:
-    """Velocity leaves its top left corner empty. Elsewhere the legend goes beside the title, clear of the data."""
-    names = axes.get_legend_handles_labels()[1]
-    if axes.get_xlabel() == _GRADIENT:
-        if 1 < len(names) <= 8 or names == ["not used"]:
-            axes.legend(fontsize=6.5, frameon=False, loc="upper left")
-    elif len(names) > 1:
-        spacing = {"handlelength": 1.0, "handletextpad": 0.3, "columnspacing": 0.7, "borderaxespad": 0.0}
-        columns = len(names) if len(names) < 4 else 2
-        axes.legend(fontsize=6.5, frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, **spacing)
-
-
-def _scale_ticks(axes: Axes) -> None:
-    """Moves the power of ten from a linear axis's numbers to its label."""
-    if axes.get_yscale() != "linear":
-        return
-    ticks = axes.get_yticks()
-    power = math.floor(math.log10(max(map(abs, axes.get_ylim()))))
-    if -2 < power < 4:
-        power = 0
-    places = next((n for n in range(5) if np.allclose(ticks / 10.0**power, np.round(ticks / 10.0**power, n))), 5)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 10.0**power:.{places}f}"))
-    if power:
-        name, _, unit = axes.get_ylabel().rpartition(", ")
-        axes.set_ylabel(f"{name}, 10{str(power).translate(_RAISED)} {unit}")
-
-
-def _label(axes: Axes, title: str, x: str, y: str) -> None:
-    axes.set_title(title, loc="left", fontsize=8.5, fontweight="bold", color=_INK)
-    axes.set_xlabel(x, fontsize=7.5)
-    axes.set_ylabel(y, fontsize=7.5)
+def construction_rows(report: Report, width_in: float) -> list[bytes]:
+    """A picture of both constructions for each load step that has a curve."""
+    steps = [step for stage in report.result.stages if (step := stage.consolidation) and len(step.times_s) > 2]
+    both = (construction_charts.root_time, construction_charts.log_time)
+    return [picture([partial(draw, step) for draw in both], width_in) for step in steps]
 
 
 def _tick(value: float, position: int) -> str:
@@ -110,6 +63,8 @@ def _tick(value: float, position: int) -> str:
 
 def _k_axis(axes: Axes, values: list[float]) -> None:
     """Spans the values, and at least ±10% so that noise does not look like drift."""
+    if not values:
+        return
     low, high = min(values), max(values)
     if low > 0 and high > 10 * low:
         axes.set_yscale("log")
@@ -123,13 +78,16 @@ def _k_axis(axes: Axes, values: list[float]) -> None:
 
 
 def _plot_points(axes: Axes, report: Report, placed: list[tuple[float, Point]]) -> list[float]:
-    """Draws each point's k with its interval, and gives the values drawn."""
-    drawn = []
+    """Draws each point's k with its interval, and gives the values that should set the scale.
+
+    An excluded point is not drawn, and a rejected one sets the scale only if there is no other.
+    """
+    drawn: list[float] = []
     for status, (marker, colour) in _MARKS.items():
         rows = [
             (x, *(in_unit(k, report.unit) for k in (p.k_ref_m_s, *(p.k_ref_ci95_m_s or (p.k_ref_m_s, p.k_ref_m_s)))))
             for x, p in placed
-            if p.status == status and p.k_ref_m_s is not None
+            if p.status == status and p.k_ref_m_s is not None and not is_excluded(p)
         ]
         if rows:
             x, k, low, high = np.array(rows).T
@@ -137,52 +95,57 @@ def _plot_points(axes: Axes, report: Report, placed: list[tuple[float, Point]]) 
             axes.errorbar(
                 x, k, np.abs([k - low, high - k]), fmt=marker, color=colour, ms=size, lw=0.7, label=status, zorder=3
             )
-            drawn += [*k, *low, *high] if status == "steady" else list(k)
+            if status != "rejected" or not drawn:
+                drawn += [*k, *low, *high] if status == "steady" else list(k)
     return drawn
 
 
-def _k_by_time(axes: Axes, report: Report) -> None:
+def _k_by_time(report: Report, axes: Axes) -> None:
     t = np.array(report.trace.t_s)
     k = np.array([np.nan if k is None else in_unit(k, report.unit) for k in report.trace.k_ref_m_s])
     name, seconds = next((unit for unit in _TIME_UNITS if t[-1] >= 3 * unit[1]), _TIME_UNITS[-1])
     # Dots, since a line across a gap in the trace would show a k that was never read.
-    axes.plot(t / seconds, k, ".", color=_INK, ms=2, alpha=0.7, label="readings")
+    axes.plot(t / seconds, k, ".", color=INK, ms=2, alpha=0.7, label="readings")
     points = [point for stage in report.result.stages for point in stage.points]
     placed = []
     for point in points:
         if point.start_s is not None and point.end_s is not None:
             placed.append(((point.start_s + point.end_s) / 2 / seconds, point))
             if point.status == "steady":
-                axes.axvspan(point.start_s / seconds, point.end_s / seconds, color=_SHADE, alpha=0.12, linewidth=0)
+                axes.axvspan(point.start_s / seconds, point.end_s / seconds, color=SHADE, alpha=0.12, linewidth=0)
     # The swings while a new head takes hold would squeeze the plateaus flat, so they may run off the chart.
-    typical = np.nanpercentile(k, [5, 95]).tolist()
+    sound = np.isfinite(k)
+    ends_s = [*(point.began_s for point in points[1:]), np.inf]
+    for point, end_s in zip(points, ends_s, strict=True):
+        sound &= ~((point.status == "rejected") & (t >= point.began_s) & (t < end_s))
+    typical = np.percentile(k[sound], [5, 95]).tolist() if sound.any() else []
     _k_axis(axes, typical + _plot_points(axes, report, placed))
     shaded = " (steady windows shaded)" if any(point.status == "steady" for point in points) else ""
-    _label(axes, "k against time", f"Time in {name}{shaded}", f"{k_name(report.result)}, {report.unit}")
+    label(axes, "k against time", f"Time in {name}{shaded}", f"{k_name(report.result)}, {report.unit}")
 
 
-def _k_by_point(axes: Axes, report: Report) -> None:
+def _k_by_point(report: Report, axes: Axes) -> None:
     placed: list[tuple[float, Point]] = []
     for number, stage in enumerate(report.result.stages):
         first = len(placed) + 1
         placed += enumerate(stage.points, first)
         if stage.k_ref_m_s:
             k = in_unit(stage.k_ref_m_s, report.unit)
-            axes.plot([first - 0.4, len(placed) + 0.4], [k, k], color=_INK, lw=1, label=None if number else "stage’s k")
+            axes.plot([first - 0.4, len(placed) + 0.4], [k, k], color=INK, lw=1, label=None if number else "stage’s k")
     stages_k = [in_unit(stage.k_ref_m_s, report.unit) for stage in report.result.stages if stage.k_ref_m_s]
     _k_axis(axes, stages_k + _plot_points(axes, report, placed))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    _label(axes, "k of each point", "Point, in order", f"{k_name(report.result)}, {report.unit}")
+    label(axes, "k of each point", "Point, in order", f"{k_name(report.result)}, {report.unit}")
 
 
-def _velocity(axes: Axes, report: Report) -> None:
+def _velocity(report: Report, axes: Axes) -> None:
     stages, unit = report.result.stages, report.unit
     unused: list[tuple[float, float]] = []
     for number, stage in enumerate(stages):
-        colour = _STAGE_COLOURS[number % len(_STAGE_COLOURS)]
+        colour = STAGE_COLOURS[number % len(STAGE_COLOURS)]
         used: list[tuple[float, float]] = []
         for point in stage.points:
-            if point.gradient and point.velocity_m_s and point.k_m_s and point.k_ref_m_s:
+            if point.gradient and point.velocity_m_s and point.k_m_s and point.k_ref_m_s and point.status != "rejected":
                 pair = (point.gradient, in_unit(point.velocity_m_s * point.k_ref_m_s / point.k_m_s, unit))
                 (used if point.in_fit else unused).append(pair)
         if used:
@@ -193,17 +156,26 @@ def _velocity(axes: Axes, report: Report) -> None:
             x = np.array([0, 1.05 * max(used)[0]])
             axes.plot(x, in_unit(1, unit) * (stage.line.intercept_m_s + stage.line.slope_m_s * x), color=colour, lw=0.9)
         if fit := stage.forchheimer:
-            v = np.linspace(0, max((point.gradient or 0) * (point.k_ref_m_s or 0) for point in stage.points), 60)
+            fastest = max((p.gradient or 0) * (p.k_ref_m_s or 0) for p in stage.points if p.status != "rejected")
+            v = np.linspace(0, fastest, 60)
             gradient = v / fit.k_ref_m_s + fit.c_s2_m2 * v**2
             axes.plot(gradient, in_unit(1, unit) * v, "--", color=colour, lw=0.8, label="Forchheimer")
     if unused:
-        axes.plot(*zip(*unused, strict=True), "o", color=_GREY, mfc="none", ms=4, label="not used")
+        axes.plot(*zip(*unused, strict=True), "o", color=GREY, mfc="none", ms=4, label="not used")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=_ROUND_STEPS))
-    _label(axes, "Velocity against gradient", _GRADIENT, f"Velocity{k_name(report.result).removeprefix('k')}, {unit}")
+    names = axes.get_legend_handles_labels()[1]
+    if 1 < len(names) <= 8 or names == ["not used"]:
+        axes.legend(fontsize=6.5, frameon=False, loc="upper left")  # which velocity leaves empty
+    label(
+        axes,
+        "Velocity against gradient",
+        "Hydraulic gradient",
+        f"Velocity{k_name(report.result).removeprefix('k')}, {unit}",
+    )
 
 
-def _k_by_void_ratio(axes: Axes, report: Report) -> None:
+def _k_by_void_ratio(report: Report, axes: Axes) -> None:
     placed = [
         (
             s.void_ratio,
@@ -214,7 +186,7 @@ def _k_by_void_ratio(axes: Axes, report: Report) -> None:
     ]
     _k_axis(axes, _plot_points(axes, report, placed))
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=_ROUND_STEPS))
-    _label(axes, "k against void ratio", "Void ratio", f"{k_name(report.result)}, {report.unit}")
+    label(axes, "k against void ratio", "Void ratio", f"{k_name(report.result)}, {report.unit}")
 
 
 def _load_steps(stages: list[Stage]) -> list[tuple[float, float]]:
@@ -224,9 +196,11 @@ def _load_steps(stages: list[Stage]) -> list[tuple[float, float]]:
     ]
 
 
-def _compression(axes: Axes, report: Report) -> None:
-    axes.semilogx(*zip(*_load_steps(report.result.stages), strict=True), "o-", color=_INK, ms=4, lw=0.9)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+def _compression(report: Report, axes: Axes) -> None:
+    stresses, void_ratios = zip(*_load_steps(report.result.stages), strict=True)
+    axes.semilogx(stresses, void_ratios, "o-", color=INK, ms=4, lw=0.9)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(stresses) < 100 * min(stresses) else (1,)))
+    axes.set_xlim(min(stresses) / 1.5, 1.5 * max(stresses))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value, 1)))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    _label(axes, "Compression", "Vertical effective stress, kPa", "Void ratio at the step’s end")
+    label(axes, "Compression", "Vertical effective stress, kPa", "Void ratio at the step’s end")

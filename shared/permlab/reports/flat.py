@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from permlab.reports.particulars import SOFTWARE
 from permlab.reports.records import Record, Value, flags_text, point_record, stage_record
 from permlab.reports.report import Report
+from permlab.reports.status import short_status
 from permlab.results import Point, Stage
 
 # Where a spreadsheet would begin a formula; one set for semicolons also begins a cell after each.
@@ -33,6 +34,7 @@ def _rows(report: Report) -> list[Record]:
                 | {"reference_temperature [degC]": result.reference_temperature_c}
                 | of_stage
                 | {"test_flags": flags_text(result.flags), "software": SOFTWARE, "data_sha256": report.sha256}
+                | {"report": short_status(report)}
             )
     return rows
 

@@ -1,20 +1,23 @@
-"""The words of a report: what was tested, how, and with what."""
+"""The words of a report: what was tested, when, and with what."""
 
-import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 from permlab import __version__
 from permlab.channels import CHANNELS
 from permlab.display import format_k, format_number
+from permlab.reports.listing import Listing, ListingColumn
 from permlab.reports.report import Report
-from permlab.reports.tables import Listing, ListingColumn, has_load_steps, is_timed, is_uncorrected
+from permlab.reports.specimen_state import state_before
+from permlab.reports.tables import has_load_steps, is_timed
+from permlab.reports.verdicts import is_uncorrected
 from permlab.sheet.sensors import StatedSensor
 from permlab.units import Kind, conversion, example_unit
 
 Facts = list[tuple[str, str]]
 
 SOFTWARE = f"permlab {__version__}"
+_CONDITIONS = {"outlet_pressure": "Outlet (back) pressure"}
 _SIGNS = {"degC": "°C", "cm2": "cm²"}
 
 
@@ -43,12 +46,16 @@ def project_facts(report: Report) -> Facts:
     return _stated(
         [
             ("Client", project.client),
+            ("Client’s address", project.client_address),
             ("Project", project.name),
             ("Project number", project.id),
             ("Location", project.location),
             ("Sample", project.sample),
+            ("Sample ID", project.sample_id),
             ("Sample type", project.sample_type),
             ("Sample depth", _in(project.sample_depth, 1, "m")),
+            ("Received", project.received.isoformat() if project.received else None),
+            ("Condition as received", project.sample_condition),
             ("Specimen", project.specimen),
             ("Specimen depth", _in(project.specimen_depth, 1, "m")),
         ]
@@ -56,39 +63,39 @@ def project_facts(report: Report) -> Facts:
 
 
 def run_facts(report: Report) -> Facts:
-    result = report.result
+    result, project, specimen = report.result, report.sheet.project, report.sheet.specimen
     return _stated(
         [
             ("Method", report.sheet.method.title),
+            ("Standard followed", project.standard),
             ("Started", moment(report.started) if report.started else None),
-            ("Duration", _lasting(_length_s(report)) if is_timed(result) else None),
+            ("Finished", moment(report.stopped) if report.stopped else None),
+            ("Duration", _lasting(length_s) if (length_s := _length_s(report)) else None),
             ("Rig", report.rig),
-            ("Operator", report.sheet.project.operator),
+            ("Operator", project.operator or report.tested_by),
+            ("Permeant", specimen.permeant or (None if has_load_steps(result) else report.sheet.method.permeant)),
+            ("Direction of flow", specimen.flow_direction),
             ("Readings", f"{result.readings:,}"),
-            ("Reference temperature", f"{result.reference_temperature_c:.4g} °C"),
+            ("Reference temperature", None if is_uncorrected(result) else f"{result.reference_temperature_c:.4g} °C"),
         ]
     )
 
 
 def specimen_facts(report: Report) -> Facts:
-    specimen, stages = report.sheet.specimen, report.result.stages
-    volume = specimen.area_m2 * specimen.height if specimen.area_m2 and specimen.height else None
-    density = specimen.dry_mass / volume if specimen.dry_mass and volume else None
-    first = stages[0] if stages else None
-    void_ratio = first and (first.consolidation.void_ratio_start if first.consolidation else first.void_ratio)
+    specimen, dry_mass = report.sheet.specimen, state_before(report).dry_mass
     grading = report.sheet.grading.grading() if report.sheet.grading else None
     sizes = {name: grading.d_mm[name] for name in ("d10", "d30", "d60") if name in grading.d_mm} if grading else {}
     return _stated(
         [
             ("Material", report.result.material),
-            ("Diameter", _in(specimen.diameter, 1e3, "mm")),
+            ("Type", specimen.condition),
+            ("Preparation", specimen.preparation),
+            ("Saturated", specimen.saturation_method),
             ("Area", _in(specimen.area_m2, 1e4, "cm²")),
-            ("Height", _in(specimen.height, 1e3, "mm")),
             ("Gauge length", _in(specimen.gauge_length, 1e3, "mm")),
-            ("Dry mass", _in(specimen.dry_mass, 1e3, "g")),
-            ("Dry density", f"{density / 1000:.3f} Mg/m³" if density else None),
+            ("Dry mass", _in(dry_mass, 1e3, "g")),
             ("Specific gravity", _in(specimen.specific_gravity, 1, "")),
-            ("Initial void ratio" if len(stages) > 1 else "Void ratio", f"{void_ratio:.3f}" if void_ratio else None),
+            ("Stress before loading", _in(specimen.initial_stress, 1e-3, "kPa")),
             ("Largest particle", _in(specimen.largest_particle, 1e3, "mm")),
             (", ".join(sizes), ", ".join(map(format_number, sizes.values())) + " mm" if sizes else None),
             ("Fines", f"{grading.fines_percent:.1f}%" if grading and grading.fines_percent is not None else None),
@@ -109,58 +116,13 @@ def apparatus_facts(report: Report) -> Facts:
             ("k of the empty rig", f"{format_k(apparatus.k_limit, unit)} {unit}" if apparatus.k_limit else None),
             ("Head offset", _in(apparatus.head_offset or None, 100, "cm")),
             ("Drainage", apparatus.drainage),
+            ("Manometer", "mercury under water" if apparatus.manometer_fluid == "mercury" else None),
             *(
-                (channel.replace("_", " ").capitalize(), _of_kind(value, CHANNELS[channel]))
+                (_CONDITIONS.get(channel) or channel.replace("_", " ").capitalize(), _of_kind(value, CHANNELS[channel]))
                 for channel, value in report.sheet.conditions.items()
             ),
         ]
     )
-
-
-def method_text(report: Report) -> str:
-    sheet, result = report.sheet, report.result
-    points = [point for stage in result.stages for point in stage.points]
-    sentences = [sheet.method.description]
-    if sheet.apparatus.tail_standpipe_area:
-        sentences.append("As the tailwater rose, a is a_in·a_out / (a_in + a_out).")
-    if sheet.apparatus.stone_k:
-        sentences.append("The head lost in the porous stone was taken out.")
-    if any(point.flow_ratio is not None for point in points):
-        sentences.append("Inflow and outflow were both measured, and q is their mean.")
-    if is_uncorrected(result):
-        sentences.append("No temperature was recorded, so k is not corrected to the reference temperature.")
-    elif any(point.k_m_s for point in points):
-        sentences.append(f"k was corrected to {result.reference_temperature_c:.4g}\xa0°C by the viscosity of water.")
-    sloped = any(stage.line for stage in result.stages)
-    if sloped:
-        sentences.append("With three or more gradients, the k reported is the slope of velocity against gradient.")
-    if any(not stage.line and sum(point.in_fit for point in stage.points) > 1 for stage in result.stages):
-        sentences.append(f"{'Otherwise it' if sloped else 'The k reported'} is the mean of the steady points.")
-    return re.sub(" ([=/·]) ", "\xa0\\1\xa0", " ".join(sentences))  # a formula stays on one line
-
-
-def criteria_text(report: Report) -> str:
-    """What "steady" meant in this test, and the named set of criteria if there is one."""
-    sheet, result = report.sheet, report.result
-    points = [point for stage in result.stages for point in stage.points]
-    if has_load_steps(result):
-        sentences = ["A load step counts as steady once its primary consolidation is shown to be over."]
-    elif is_timed(result) or not points:
-        tolerance = f"{100 * sheet.steady.tolerance:g}%"
-        sentences = [f"A point counts as steady once the logged readings show k to drift by less than {tolerance}."]
-    else:
-        sentences = ["Hand readings count as steady as they were entered: the operator judged when to take them."]
-    if sheet.method.wets_up and any(point.head_ratio for point in points):
-        runs, within = sheet.steady.agreeing_runs, f"{100 * sheet.steady.run_tolerance:g}%"
-        sentences.append(f"k is final once {runs} successive runs agree within {within}.")
-    if any(point.flow_ratio is not None for point in points):
-        sentences.append("Outflow over inflow must lie between {:g} and {:g}.".format(*sheet.limits.flow_ratio))
-    if sheet.test.criteria:
-        sentences.append(
-            f"The test was also checked against the set of criteria named {sheet.test.criteria}. "
-            "That is not a statement that it conforms to a standard."
-        )
-    return " ".join(sentences)
 
 
 def sensors_listing(report: Report) -> Listing:
@@ -195,19 +157,26 @@ def actions_listing(report: Report) -> Listing:
 
 
 def record_facts(report: Report) -> Facts:
+    stored = None if report.readings_sha256 == report.sha256 else report.readings_sha256
     return _stated(
         [
             ("Software", SOFTWARE),
-            ("Issued", moment(report.issued)),
+            ("Issued", moment(report.issue.date)) if report.issue else ("Printed", moment(report.issued)),
+            ("Authorised by", report.issue.authorised_by if report.issue else None),
             ("Raw data", report.sha256 and f"SHA-256 of {report.hashed or 'the readings'}: {report.sha256}"),
-            *(("Note on the data", note) for note in report.notes),
+            ("Stored readings", stored and f"SHA-256 of the readings in the lab's archive: {stored}"),
         ]
     )
 
 
 def _length_s(report: Report) -> float:
-    ends = [point.end_s or 0.0 for stage in report.result.stages for point in stage.points]
-    return max([0.0, *ends, *report.trace.t_s[-1:]]) if is_timed(report.result) else 0.0
+    """Rows that each stand alone, and an oedometer's table, have no clock for the whole test."""
+    result = report.result
+    points = [point for stage in result.stages for point in stage.points]
+    loaded_s = sum(max(step.times_s, default=0.0) for stage in result.stages if (step := stage.consolidation))
+    if not is_timed(result) and not any(point.opening_row for point in points):
+        return 0.0
+    return max([loaded_s, *(point.end_s or 0.0 for point in points), *report.trace.t_s[-1:]])
 
 
 def _lasting(seconds: float) -> str:
@@ -219,6 +188,8 @@ def _lasting(seconds: float) -> str:
 
 
 def _ended(report: Report) -> date | None:
+    if report.stopped:
+        return report.stopped.date()
     return report.started and (report.started + timedelta(seconds=_length_s(report))).date()
 
 

@@ -2,8 +2,10 @@
 
 from permlab.display import DisplayUnit, in_unit
 from permlab.reports.report import Report
-from permlab.reports.tables import outcome, standing
+from permlab.reports.specimen_state import SpecimenState
+from permlab.reports.verdicts import failed_criteria, is_corrected, standing
 from permlab.results import Flag, Point, Stage
+from permlab.sheet.specification import why_not_judged
 
 Value = str | float | None
 Record = dict[str, Value]
@@ -58,7 +60,7 @@ def stage_record(stage: Stage, report: Report) -> Record:
         "void_ratio": stage.void_ratio,
         "height [m]": stage.height_m,
         **_conductivities(stage, unit),
-        "specification": outcome(stage, report.limits) if report.limits else None,
+        "specification": report.limits.outcome(stage) if report.limits else None,
         "b_value": stage.b_value,
         f"line_slope [{unit}]": _k(line.slope_m_s, unit) if line else None,
         f"line_intercept [{unit}]": _k(line.intercept_m_s, unit) if line else None,
@@ -82,4 +84,20 @@ def stage_record(stage: Stage, report: Report) -> Record:
         "t90 [s]": step.t90_s if step else None,
         "t50 [s]": step.t50_s if step else None,
         "flags": flags_text(stage.flags),
+        "temperature_corrected": None if stage.k_ref_m_s is None else "yes" if is_corrected(stage) else "no",
+        "not_judged_because": why_not_judged(stage) if report.limits else None,
+        "criteria_not_met": ", ".join(failed_criteria(stage)) or None,
+    }
+
+
+def state_record(state: SpecimenState) -> Record:
+    return {
+        "diameter [m]": state.diameter,
+        "height [m]": state.height,
+        "wet_mass [kg]": state.wet_mass,
+        "water_content [%]": state.water_content and 100 * state.water_content,
+        "bulk_density [kg/m3]": state.bulk_density,
+        "dry_density [kg/m3]": state.dry_density,
+        "void_ratio": state.void_ratio,
+        "saturation [%]": state.saturation and 100 * state.saturation,
     }

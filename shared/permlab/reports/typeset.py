@@ -20,21 +20,21 @@ from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Paragraph, Table
 
+from permlab.reports.listing import Listing, ListingColumn
 from permlab.reports.right_to_left import as_drawn
-from permlab.reports.tables import Listing
 
-MARGIN = 18 * mm
-WIDTH = A4[0] - 2 * MARGIN
+WIDTH = A4[0] - 36 * mm  # of the text, on either paper
 REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 INK, GREY, RULE, PANEL = HexColor("#1F3A5F"), HexColor("#5B6775"), HexColor("#D5DBE3"), HexColor("#F2F5F9")
 GOOD, DOUBTFUL, BAD = HexColor("#1E7145"), HexColor("#9A5B00"), HexColor("#B3261E")
 VERDICTS: dict[str, Color] = {
     "pass": GOOD,
     **dict.fromkeys(("unsteady", "provisional", "no k", "too close to call", "not judged"), DOUBTFUL),
-    **dict.fromkeys(("rejected", "fail"), BAD),
+    **dict.fromkeys(("rejected", "fail", "void"), BAD),
 }
 
 BODY = ParagraphStyle("body", fontName=REGULAR, fontSize=8.5, leading=12)
+STRONG = ParagraphStyle("strong", BODY, fontName=BOLD)
 SMALL = ParagraphStyle("small", BODY, fontSize=7.5, leading=10)
 MUTED = ParagraphStyle("muted", SMALL, textColor=GREY)
 RIGHT = ParagraphStyle("right", MUTED, alignment=TA_RIGHT)
@@ -52,6 +52,7 @@ _EAST_ASIAN = {
     "MSung-Light": "big5",
 }
 _PADDING = 4
+_NARROWEST = 9.0  # times the type size: the least to which a column of words is squeezed
 _LABEL = 34 * mm
 _WIDEST_GAP = 18 * mm  # the eye loses its row across more
 
@@ -102,7 +103,7 @@ def plain_table(rows: Sequence[list[Any]], widths: Sequence[float], *style: tupl
 
 
 def facts_table(facts: Sequence[tuple[str, str]], width: float) -> Table:
-    rows = [[paragraph(name, MUTED), paragraph(text, SMALL)] for name, text in facts]
+    rows = [[paragraph(name, MUTED), [paragraph(line, SMALL) for line in text.splitlines()]] for name, text in facts]
     return plain_table(
         rows,
         [_LABEL, width - _LABEL],
@@ -115,26 +116,18 @@ def facts_table(facts: Sequence[tuple[str, str]], width: float) -> Table:
 def listing_table(listing: Listing) -> Table:
     """A ruled table whose header repeats on each page. Words wrap; numbers never do."""
     columns = listing.columns
-    natural = [
-        max(pdfmetrics.stringWidth(column.name, BOLD, 1), *(_width(cell) for cell in (column.unit, *column.cells)))
-        for column in columns
-    ]
-    size, room = float(SMALL.fontSize), WIDTH - 2 * _PADDING * len(columns)
-    prose = all(column.words for column in columns)
-    if not prose:
-        size = min(size, room / sum(natural))
-    widths = [size * width + 0.5 for width in natural]
-    while prose and sum(widths) > room + 1:
-        widths[widths.index(max(widths))] -= 1
-    spare = (room - sum(widths)) / len(columns)
-    if not prose and (spare - _WIDEST_GAP) * len(columns) > WIDTH / 4:
-        spare = _WIDEST_GAP
-    widths = [width + 2 * _PADDING + spare for width in widths]
-
+    size, widths = _column_widths(columns)
+    words = ParagraphStyle("cell", SMALL, fontSize=size)
     heads = [[column.name for column in columns]]
     if any(column.unit for column in columns):
         heads.append([column.unit for column in columns])
-    body = [[paragraph(cell, SMALL) if prose else cell for cell in row] for row in listing.rows]
+    body = [
+        [
+            paragraph(cell, words, VERDICTS.get(cell.partition(":")[0])) if column.words else cell
+            for cell, column in zip(row, columns, strict=True)
+        ]
+        for row in listing.rows
+    ]
     style: list[tuple[Any, ...]] = [
         ("FONT", (0, 0), (-1, -1), REGULAR, size, 10),
         ("FONT", (0, 0), (-1, 0), BOLD, size, 10),
@@ -156,10 +149,25 @@ def listing_table(listing: Listing) -> Table:
                     "CENTER" if columns[min(place + 1, len(columns) - 1)].words else "RIGHT",
                 )
             )
-        for row, cell in enumerate(column.cells, len(heads)):
-            if cell in VERDICTS:
-                style.append(("TEXTCOLOR", (place, row), (place, row), VERDICTS[cell]))
+    prose = all(column.words for column in columns)
     return Table([*heads, *body], widths, style=style, repeatRows=len(heads), hAlign="LEFT", splitInRow=int(prose))
+
+
+def _column_widths(columns: Sequence[ListingColumn]) -> tuple[float, list[float]]:
+    """The size of type, and the widths. The widest columns of words give way first, and then the type shrinks."""
+    headings = [max(pdfmetrics.stringWidth(column.name, BOLD, 1), _width(column.unit)) for column in columns]
+    ems = [max(heading, *map(_width, column.cells)) for column, heading in zip(columns, headings, strict=True)]
+    room = WIDTH - (2 * _PADDING + 0.5) * len(columns)
+    while sum(ems) * SMALL.fontSize > room:
+        loose = [n for n, column in enumerate(columns) if column.words and ems[n] > max(headings[n], _NARROWEST) + 0.1]
+        if not loose:
+            break
+        ems[max(loose, key=ems.__getitem__)] -= 0.1
+    size = min(float(SMALL.fontSize), room / sum(ems))
+    spare = (room - size * sum(ems)) / len(columns)
+    if not all(column.words for column in columns) and (spare - _WIDEST_GAP) * len(columns) > WIDTH / 4:
+        spare = _WIDEST_GAP
+    return size, [size * em + 0.5 + 2 * _PADDING + spare for em in ems]
 
 
 def _width(text: str) -> float:

@@ -1,4 +1,4 @@
-"""The report as an XLSX workbook."""
+"""Reports as an XLSX workbook."""
 
 import io
 from collections.abc import Iterable, Sequence
@@ -10,39 +10,99 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from permlab.display import format_interval, format_k, in_unit
-from permlab.reports import particulars, tables
-from permlab.reports.records import Record, Value, point_record, stage_record
+from permlab.reports import as_read, job, notes, particulars, specimen_state, status, tables, verdicts
+from permlab.reports.listing import Listing
+from permlab.reports.method_text import criteria_text, method_text
+from permlab.reports.records import Record, Value, point_record, stage_record, state_record
 from permlab.reports.report import Report
+from permlab.results import Stage
+
+Sections = list[tuple[str, Sequence[tuple[str, str | None]]]]
 
 _HEADER_FILL = PatternFill("solid", fgColor="1F3A5F")
 _WIDEST = 80
 
 
 def write(report: Report) -> bytes:
-    return write_job([report])
+    book = _new_book()
+    _summary(book.create_sheet("Summary"), _sections(report))
+    return _saved(book, _listed(report))
 
 
 def write_job(reports: Sequence[Report]) -> bytes:
+    """The same worksheets as a test's, with a first column that names the test."""
+    book = _new_book()
+    _table(book.create_sheet("Summary"), [_job_record(row) for row in job.job_rows(reports)])
+    _summary(book.create_sheet("Tests"), [section for report in reports for section in _sections(report)])
+    listed: dict[str, list[Record]] = {}
+    for report in reports:
+        for title, records in _listed(report).items():
+            listed.setdefault(title, []).extend({"test": report.result.test, **record} for record in records)
+    return _saved(book, listed)
+
+
+def _new_book() -> Workbook:
     book = Workbook()
     book.remove(book.worksheets[0])
     book.properties.creator = particulars.SOFTWARE
-    for report in reports:
-        _add(book, report)
-    file = io.BytesIO()
-    book.save(file)
+    return book
+
+
+def _saved(book: Workbook, listed: dict[str, list[Record]]) -> bytes:
+    for title, records in listed.items():
+        if records:
+            _table(book.create_sheet(title), records)
+    book.save(file := io.BytesIO())
     return file.getvalue()
 
 
-def _add(book: Workbook, report: Report) -> None:
+def _job_record(row: job.JobRow) -> Record:
+    report, project = row.report, row.report.sheet.project
+    of_stage = {name: value for name, value in stage_record(row.stage, report).items() if name.startswith("k_ref")}
+    return {
+        "test": report.result.test,
+        "stage": row.number if report.result.stages else None,
+        "project": project.id,
+        "location": project.location,
+        "sample": project.sample,
+        "depth [m]": project.sample_depth,
+        "method": report.sheet.method.title,
+        "void_ratio": row.stage.void_ratio,
+        "effective_stress [Pa]": row.stage.effective_stress_pa,
+        **of_stage,
+        "verdict": row.verdict,
+        "remarks": row.remarks or None,
+        "report": status.short_status(report),
+    }
+
+
+def _listed(report: Report) -> dict[str, list[Record]]:
     result, unit = report.result, report.unit
     stages = list(enumerate(result.stages, 1))
-    _summary(book.create_sheet("Summary"), report)
-    listed: dict[str, list[Record]] = {
+    states = {"before": specimen_state.state_before(report), "after": specimen_state.state_after(report)}
+    return {
         "Stages": [{"stage": n, **stage_record(stage, report)} for n, stage in stages],
         "Points": [
             {"stage": n, "point": number, **point_record(point, unit)}
             for n, stage in stages
             for number, point in enumerate(stage.points, 1)
+        ],
+        "Readings": [_reading(report, row) for row in as_read.read_rows(report, excluded=False)],
+        "Settlements": [
+            {"stage": n, "stress [Pa]": step.stress_pa, "time [s]": time_s, "settlement [m]": settlement_m}
+            for n, stage in stages
+            if (step := stage.consolidation)
+            for time_s, settlement_m in zip(step.times_s, step.settlements_m, strict=True)
+        ],
+        "Specimen": [{"when": when, **state_record(state)} for when, state in states.items() if state and state.height],
+        "Saturation": [
+            {
+                "step": n,
+                "cell_pressure [Pa]": s.cell_pressure,
+                "back_pressure [Pa]": s.back_pressure,
+                "b_value": s.b_value,
+            }
+            for n, s in enumerate(report.sheet.specimen.saturation, 1)
         ],
         "Uncertainty": [
             {"stage": n, "source": item.source, "share of k at 95% [%]": 100 * item.relative}
@@ -55,8 +115,7 @@ def _add(book: Workbook, report: Report) -> None:
             for check in stage.checks
         ],
         "Flags": [
-            {"where": where, "code": flag.code, "message": flag.message}
-            for where, flag in tables.gathered_flags(result)
+            {"where": where, "code": flag.code, "message": flag.message} for where, flag in notes.gathered_flags(result)
         ],
         "Instruments": _records(particulars.sensors_listing(report)),
         "Actions": _records(particulars.actions_listing(report)),
@@ -66,30 +125,50 @@ def _add(book: Workbook, report: Report) -> None:
             if tables.is_timed(result)
         ],
     }
-    for title, records in listed.items():
-        if records:
-            _table(book.create_sheet(title), records)
 
 
-def _records(listing: tables.Listing) -> list[Record]:
+def _reading(report: Report, row: as_read.ReadRow) -> Record:
+    record: Record = {"point": row.point or "start", "time [s]": row.at_s}
+    for channel, value in row.cells.items():
+        unit, factor = as_read.as_written(report, channel)
+        record[f"{channel} [{unit}]"] = float(f"{value * factor:.12g}")
+    return record
+
+
+def _records(listing: Listing) -> list[Record]:
     return [dict(zip((column.name.lower() for column in listing.columns), row, strict=True)) for row in listing.rows]
 
 
-def _summary(sheet: Worksheet, report: Report) -> None:
-    result, unit, project = report.result, report.unit, report.sheet.project
-    found = []
-    for number, stage in enumerate(result.stages, 1):
-        words = "no k: no point is steady" if stage.k_ref_m_s is None else f"{format_k(stage.k_ref_m_s, unit)} {unit}"
-        words += f" (95%: {format_interval(stage.k_ref_ci95_m_s, unit)})" if stage.k_ref_ci95_m_s else ""
-        words += ", provisional" if stage.k_ref_m_s and not stage.steady else ""
-        words += f"; specification: {tables.outcome(stage, report.limits)}" if report.limits else ""
-        found.append((f"Stage {number}, {tables.k_name(result)}", words))
+def _stage_text(report: Report, stage: Stage) -> str:
+    unit, interval = report.unit, stage.k_ref_ci95_m_s
+    words = "no k: no point is steady" if stage.k_ref_m_s is None else f"{format_k(stage.k_ref_m_s, unit)} {unit}"
+    words += f" (95%: {format_interval(interval, unit)})" if interval else ""
+    words += ", provisional" if stage.k_ref_m_s and not stage.steady else ""
+    judged = [f"specification: {verdicts.explained_outcome(stage, report.limits)}"] if report.limits else []
+    return "; ".join(filter(None, [words, *judged, verdicts.criteria_caveat(stage)]))
+
+
+def _sections(report: Report) -> Sections:
+    result, limits, project = report.result, report.limits, report.sheet.project
     sections: dict[str, Sequence[tuple[str, str | None]]] = {
-        "Permeability test report" + (" (interim: the test is still running)" if report.running else ""): [
+        f"Test report {result.test}": [
             ("Test", result.test),
+            ("Status", " ".join([status.status_text(report), *status.amendment_text(report)])),
             ("Laboratory", report.issuer),
+            ("Address", report.letterhead.address),
+            ("Accreditation", report.letterhead.accreditation),
         ],
-        "Result": [*found, ("Specification", tables.requirement(report.limits, unit) if report.limits else None)],
+        "Result": [
+            *(
+                (f"Stage {number}, {verdicts.k_name(result, stage)}", _stage_text(report, stage))
+                for number, stage in enumerate(result.stages, 1)
+            ),
+            (
+                "Specification",
+                f"{verdicts.requirement(limits, report.unit)}. {verdicts.DECISION_RULE}" if limits else None,
+            ),
+            *((f"Note: {where.lower()}", note) for where, note in notes.client_notes_listing(result).rows),
+        ],
         "Project": [
             *particulars.project_facts(report),
             ("Description", project.description),
@@ -99,13 +178,18 @@ def _summary(sheet: Worksheet, report: Report) -> None:
         "Test": [
             *particulars.run_facts(report),
             *particulars.apparatus_facts(report),
-            ("How k was found", particulars.method_text(report)),
-            ("Criteria", particulars.criteria_text(report)),
+            ("How k was found", method_text(report)),
+            ("Deviations", project.deviations),
+            ("Criteria", criteria_text(report)),
         ],
-        "Record": particulars.record_facts(report),
+        "Record": [*particulars.record_facts(report), *(("Note on the data", note) for note in report.notes)],
     }
+    return list(sections.items())
+
+
+def _summary(sheet: Worksheet, sections: Sections) -> None:
     row = 1
-    for title, entries in sections.items():
+    for title, entries in sections:
         if stated := [(name, text) for name, text in entries if text]:
             _put(sheet, row, [title, None], heading=True)
             sheet.merge_cells(start_row=row, end_row=row, start_column=1, end_column=2)
@@ -117,7 +201,9 @@ def _summary(sheet: Worksheet, report: Report) -> None:
 
 
 def _table(sheet: Worksheet, records: list[Record]) -> None:
-    names = [name for name in records[0] if name.startswith("k_ref [") or any(r[name] is not None for r in records)]
+    every = dict.fromkeys(name for record in records for name in record)
+    records = [every | record for record in records]
+    names = [name for name in every if name.startswith("k_ref [") or any(r[name] is not None for r in records)]
     _put(sheet, 1, names, heading=True)
     for row, record in enumerate(records, 2):
         _put(sheet, row, (record[name] for name in names))
