@@ -1,6 +1,7 @@
 """Reading the archive, from any thread, while the recorder writes it."""
 
 import json
+import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -181,7 +182,10 @@ class Archive:
     def set_aside(self, last: int = 50) -> list[SetAside]:
         """Bad messages, and rows that InfluxDB refused, newest first."""
         query = "SELECT at, topic, code, reason, payload FROM set_aside ORDER BY id DESC LIMIT ?"
-        return list(starmap(SetAside, self.rows(query, last)))
+        try:
+            return list(starmap(SetAside, self.rows(query, last)))
+        except sqlite3.DatabaseError:  # the health page shows these, and must open on a damaged archive
+            return []
 
     def streams(self, rig: str | None = None, *, changed_after: int = -1) -> list[StoredStream]:
         where, key = ("rig = ?", rig) if rig is not None else ("+rig NOT NULL AND changed > ?", changed_after)
