@@ -115,7 +115,8 @@ def _entries(logged: list[LoggedAction]) -> Iterator[LogEntry]:
     for message, refused, _ in logged:
         action = message.action
         about = message.model_dump(include={"id", "at", "operator", "own_token", "rig", "test"})
-        yield LogEntry(**about, kind=action.kind, text=_words(action, sheets.get(message.test)), refused=refused)
+        kind = "note" if isinstance(action, EnterRows) else action.kind  # as the API has always listed hand rows
+        yield LogEntry(**about, kind=kind, text=_words(action, sheets.get(message.test)), refused=refused)
         if isinstance(action, Start | Correct) and not refused:
             sheets[message.test] = action.sheet
 

@@ -4,24 +4,27 @@ import asyncio
 import shutil
 import sqlite3
 import time
+from collections import defaultdict
 from contextlib import closing, suppress
 from itertools import islice
 
 from permlab.archive import Archive
 from permlab.bus import Relay, Service
 from permlab.messages.control import Resend, Stored
+from permlab.messages.readings import ReceivedBatch
 from permlab.messages.topics import RESEND, STORED
 from permlab.settings import Settings
 from permlab.storage import is_damage
 from permlab_recorder.alarms import RecordAlarms, check_archive, raise_damage
 from permlab_recorder.influxdb.feeder import Feeder
 from permlab_recorder.influxdb.forwarder import cursor_names
-from permlab_recorder.intake import Arrival, Intake
+from permlab_recorder.intake import Arrival, Intake, Refusal
 from permlab_recorder.retention import prune
 from permlab_recorder.store import Commit, Store
 
 _COMMIT_EVERY_S = 0.2
 _COMMIT_SIZE = 5000
+_DAMAGE_ALARM_S = 60.0  # other topics are still stored, and must not clear the alarm
 _LOW_DISK_BYTES = 500 * 2**20
 _MAX_REQUESTS = 800  # messages asked for at once, over all streams: Mosquitto queues 1,000 for a subscriber
 
@@ -47,6 +50,7 @@ class Recorder:
     def __init__(self, service: Service, store: Store, archive: Archive, relay: Relay) -> None:
         self._service, self._store, self._archive = service, store, archive
         self._intake = Intake(service, relay)
+        self._damage_met_at = float("-inf")
         service.counters.update({"rows": 0, "duplicates": 0, "bad-messages": 0, "messages-lost": 0})
         service.before_stop.append(self._commit_the_rest)
 
@@ -67,7 +71,8 @@ class Recorder:
         count = min(len(queue), _COMMIT_SIZE)
         try:
             self._announce(self._store.commit(islice(queue, count)))
-            service.clear("archive-failed")
+            if time.monotonic() - self._damage_met_at > _DAMAGE_ALARM_S:
+                service.clear("archive-failed")
         except sqlite3.Error as error:
             if not is_damage(error):
                 words = f"cannot be written ({error}); readings wait: make room on the disk"
@@ -79,12 +84,19 @@ class Recorder:
         return True
 
     def _commit_what_is_sound(self, arrivals: list[Arrival]) -> None:
-        """A topic at a time. What cannot be stored stays in its publisher's journal."""
-        for topic in dict.fromkeys(arrival.topic for arrival in arrivals):
+        """Each topic's messages of one kind apart. What cannot be stored stays in its publisher's journal."""
+        groups: dict[tuple[str, type], list[Arrival]] = defaultdict(list)
+        for arrival in arrivals:
+            groups[arrival.topic, type(arrival.content)].append(arrival)
+        for (topic, kind), group in groups.items():
             try:
-                self._announce(self._store.commit(arrival for arrival in arrivals if arrival.topic == topic))
+                self._announce(self._store.commit(group))
             except sqlite3.Error:
-                self._service.alarm("archive-failed", f"{topic} cannot be stored until the archive is repaired")
+                if kind is not Refusal:
+                    self._damage_met_at = time.monotonic()
+                    self._service.alarm("archive-failed", f"{topic} cannot be stored until the archive is repaired")
+                if lost := sum(isinstance(a.content, ReceivedBatch) and not a.content.journal for a in group):
+                    self._service.count("messages-lost", f"{topic}: the archive is damaged", lost)
 
     def _announce(self, commit: Commit) -> None:
         """Tells the producers what is stored, and what is missing."""

@@ -5,8 +5,10 @@ test. The gateway's journal holds that test's other 200 rows.
 """
 
 import asyncio
+import json
 import shutil
 import sqlite3
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -20,7 +22,10 @@ from permlab.messages.actions import ActionMessage, Note, Start
 from permlab.settings import load_settings
 from permlab_gateway.wiring import wire
 from permlab_gateway.zeroing import Zeros, zeros_path
+from permlab_recorder.backup import back_up
+from support.console import api, post
 from support.lab import Lab
+from support.records import holds
 from support.servers import wait_for
 
 
@@ -65,6 +70,36 @@ def test_a_lab_carries_on_from_its_archive_and_journal(data, mosquitto, influxdb
         counted = "SELECT count(head) FROM reading WHERE test = 'sand'"
         wait_for(lambda: [row["count"] for row in influxdb.query(counted)] == [800], lab.logs)
         assert "Traceback" not in lab.logs()
+
+
+def test_the_upgrade_leaves_every_result_as_it_was(data):
+    with closing(sqlite3.connect(data / "archive.sqlite")) as database:
+        query = "SELECT id, message FROM tests JOIN results ON test = id WHERE stopped NOT NULL"
+        stored = {test: json.loads(message)["result"] for test, message in database.execute(query)}
+    assert stored.keys() == {"goetz-water", "by hand"}
+    with Lab(data.parent, rigs=("p1", "p2")) as lab:
+        lab.up()
+        assert lab.http.get("/api/tests/by hand/assessment").json()["k_at_least_m_s"] == pytest.approx(1e-4)
+        with lab.publisher() as publish:
+            for rig in ("p1", "p2"):
+                publish(rig, {"v": 1, "stream": "new", "seq": 1, "t": [time.time()], "values": {"head": [0.1]}})
+        lab.result("sand", 601)
+        for test, result in stored.items():
+            post(lab, f"{api(test)}/corrections", changes={"project": {"client": "Another"}})
+            for excluded in (True, False):
+                post(lab, f"{api(test)}/fit-exclusions", at_s=0, reason="a trial", excluded=excluded)
+            assert holds(lab.result(test), result)
+            revisions = lab.http.get(f"{api(test)}/revisions").json()
+            assert [revision["version"] for revision in revisions] == [None] * 4
+            assert post(lab, f"{api(test)}/issues", operator="Day shift")["revision"] == 4
+            assert lab.http.get(f"/tests/{test}").status_code == 200
+            assert lab.http.get(f"{api(test)}/readings.csv").text.count("\n") == 1 + result["readings"]
+
+
+def test_a_backup_does_not_migrate_the_archive_under_an_older_release(data, tmp_path):
+    back_up(load_settings(data / "lab.toml"), tmp_path / "copy.sqlite")
+    with closing(sqlite3.connect(data / "archive.sqlite")) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (1,)
 
 
 def zeros_in(data):

@@ -4,7 +4,7 @@ import asyncio
 import re
 import shutil
 import tempfile
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, UploadFile
@@ -17,6 +17,7 @@ from permlab_console.actions import operations, uploads
 from permlab_console.api import bodies
 from permlab_console.api.tests import Status, status_of
 from permlab_console.dependencies import TheLab
+from permlab_console.file_names import shown_name
 from permlab_console.lab import Lab
 from permlab_console.security.guard import MAX_BODY_BYTES
 
@@ -27,16 +28,10 @@ async def _status(lab: Lab, id: str) -> Status:
     return await asyncio.to_thread(status_of, lab, lab.test(id))
 
 
-def _name(file: UploadFile, otherwise: str) -> str:
-    """For messages only: nothing is ever saved under it."""
-    name = PureWindowsPath(file.filename or "").name
-    return "".join(character for character in name[-150:] if character.isprintable()) or otherwise
-
-
 async def _document(sheet: UploadFile | str) -> dict[str, Any]:
     if isinstance(sheet, str):
         return await asyncio.to_thread(parse_document, sheet.encode(), "sheet")
-    content, name = await sheet.read(MAX_BODY_BYTES + 1), _name(sheet, "sheet")
+    content, name = await sheet.read(MAX_BODY_BYTES + 1), shown_name(sheet, "sheet")
     if len(content) > MAX_BODY_BYTES:
         raise InputError(f"{name}: is too large for a sheet; check that it is not the data")
     return await asyncio.to_thread(parse_document, content, name)
@@ -56,7 +51,7 @@ async def upload_test(
     operator: Annotated[bodies.Operator, Form()] = bodies.UNNAMED,
 ) -> Status:
     """Stores a recorded file as a finished test. The sheet's `test.data` is ignored."""
-    document, name = await _document(sheet), _name(data, "data")
+    document, name = await _document(sheet), shown_name(data, "data")
     suffix = re.search(r"\.[A-Za-z0-9]{1,8}$", name)
     with tempfile.TemporaryDirectory(prefix="permlab-upload-") as folder:
         path = Path(folder, f"data{suffix[0] if suffix else ''}")

@@ -14,7 +14,7 @@ from permlab_console.security.access import Access, is_local
 from permlab_console.security.signing import acting_person
 
 MAX_BODY_BYTES = 2**20
-_UPLOADS = ("/api/uploads", "/api/previews", "/api/imports")  # and the routes beneath them
+_UPLOADS = ("/api/uploads", "/api/imports")  # and the routes beneath them
 _OPEN = {"/healthz", "/login", "/api/session"}
 _WALL = {"/wall", "/api/wall", "/api/wall/events"}
 _FORMS = re.compile("/new|/upload|/tests/.+/correct")  # nobody should fill one in, only to be asked to log in
