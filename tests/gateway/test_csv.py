@@ -156,6 +156,66 @@ def test_elapsed_time_is_tied_to_when_the_file_was_written(tmp_path):
     assert log.add("12,4,ok\n").start().samples() == [(pytest.approx(written + 120, abs=1e-3), 4)]
 
 
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("name", ["run-2.csv", "run-1.csv"], ids=["new name", "begun again"])
+def test_a_new_file_from_a_clock_that_was_put_back_is_kept(tmp_path, name, restart):
+    log = Log(tmp_path, file="run-*.csv").add(HEADING + rows(0), "run-1.csv").start()
+    assert log.add(rows(1, 2), "run-1.csv").seconds() == [1, 2]
+    (tmp_path / name).unlink(missing_ok=True)
+    log.add(HEADING + rows(3, 4).replace(" 12:", " 11:"), name)
+    assert (log.start() if restart else log).samples() == [(NOON - 3597, 3.25), (NOON - 3596, 4.25)]
+    assert log.add(rows(5).replace(" 12:", " 11:"), name).samples() == [(NOON - 3595, 5.25)]
+
+
+def test_a_file_that_holds_only_the_latest_rows_repeats_none(log):
+    assert log.add(rows(2, 3)).seconds() == [2, 3]
+    log.path.unlink()
+    assert log.add(HEADING + rows(2, 3, 4)).seconds() == [4]
+
+
+@pytest.mark.parametrize(
+    ("keys", "first", "second"),
+    [
+        ({}, "1709294401000", "1709294403500"),
+        ({"time_unit": "ms"}, "1709294401000", "1709294403500"),
+        ({}, "1709294401", "1709294403.5"),
+        ({"time_unit": "day"}, "45352.50001157", "45352.50004051"),  # day 45352 is 2024-03-01
+        ({}, "2024-03-01T13:00:01+01:00", "2024-03-01T12:00:03.5Z"),
+    ],
+)
+def test_times_are_read_as_in_a_whole_file(tmp_path, keys, first, second):
+    log = Log(tmp_path, **keys).add(HEADING).start().add(f"{first},1,ok\n{second},2,ok\n")
+    assert [(round(t - NOON, 2), value) for t, value in log.samples()] == [(1, 1), (3.5, 2)]
+
+
+@pytest.mark.parametrize(("unit", "times"), [(None, ["0:59:58", "1:00:01"]), ("mm:ss", ["59:58", "60:01"])])
+def test_elapsed_time_with_colons(tmp_path, unit, times):
+    log = Log(tmp_path, time_unit=unit).add(HEADING + f"{times[0]},1,ok\n").start()
+    written = log.path.stat().st_mtime
+    assert log.add(f"{times[1]},2,ok\n").samples() == [(pytest.approx(written + 3, abs=1e-3, rel=0), 2)]
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_labview_file_whose_rows_have_no_comment(tmp_path, mark):
+    header = [
+        "LabVIEW Measurement\t",
+        "Separator\tTab",
+        f"Decimal_Separator\t{mark}",
+        "X_Columns\tOne",
+        "***End_of_Header***\t",
+        "\t",
+        "Channels\t1\t",
+        "***End_of_Header***\t\t",
+        "X_Value\tdP (kPa)\tComment",
+    ]
+    log = Log(tmp_path, time="X_Value").add("\r\n".join([*header, "0.000000\t1.5\r\n".replace(".", mark)])).start()
+    written = log.path.stat().st_mtime
+    log.add("0.500000\t2.5\r\n".replace(".", mark)).samples()
+    samples = log.start().add("1.000000\t3.5\tvalve open\r\n1.500000\t4.5\r\n".replace(".", mark)).samples()
+    assert [(round(t - written, 3), value) for t, value in samples] == [(1, 3.5), (1.5, 4.5)]
+    assert not log.problems
+
+
 @pytest.mark.skipif(not hasattr(time, "tzset"), reason="the zone cannot be changed")
 def test_the_hour_that_comes_twice_runs_on(tmp_path, monkeypatch):
     try:
@@ -175,8 +235,9 @@ def test_the_hour_that_comes_twice_runs_on(tmp_path, monkeypatch):
         (None, "missing or empty"),
         ("Time,dP\n1,2\n", "has no heading with each of 'Time', 'dP (kPa)'"),
         (HEADING + "01/03/2024 12:00:00,1,ok\n", "add date_order"),
-        (HEADING + "12:00:00,1,ok\n", "has no date"),
-        (HEADING + "15.5,1,ok\n", "add time_unit"),
+        (HEADING + "12:00,1,ok\n", "hours or minutes"),
+        (HEADING + "2024-03-01 12:00:00,1\n", "'2024-03-01 12:00:00,1' is no row"),
+        (HEADING + "15.5,1,ok\n", "time_unit"),
         (HEADING + "1980-01-01 00:00:05,1,ok\n", "set the logger's clock"),
     ],
 )

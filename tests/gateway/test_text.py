@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from paho.mqtt.publish import single
 
 from permlab_gateway import backlog
-from permlab_gateway.driver import Fault, NoAnswer, Sample
+from permlab_gateway.driver import Fault, Sample
 from permlab_gateway.drivers.balance import PRESETS
-from permlab_gateway.drivers.csv_rows import Layout, unix_time
 from permlab_gateway.drivers.modbus_frames import RtuFrames, TcpFrames
 from permlab_gateway.drivers.mqtt_payload import Payload
 from permlab_gateway.drivers.scpi import parse_reply
@@ -295,12 +294,6 @@ def test_any_bytes_give_finite_values_or_printable_faults(parsers, calibration, 
     found = [Payload(data).value(()), Payload(data).value(("a", 0))]
     for line in LineBuffer().feed(data + b"\n"):
         found += [parse_reply(line, 1), *(value for one in parsers for value in (one.parse(line) or {}).values())]
-        Layout.of(line, ["time"])
-        Layout(",", 1, {"time": 0}).row(line)
-        try:
-            found.append(unix_time(line, None, None, None))
-        except NoAnswer as unread:
-            found.append(Fault(str(unread)))
     for raw in found:
         value = calibration.value(raw) if isinstance(raw, float) else raw
         assert value is None or (value.reason.isprintable() if isinstance(value, Fault) else math.isfinite(value))

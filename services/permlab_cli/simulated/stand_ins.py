@@ -1,6 +1,7 @@
 """The simulated instrument that an [[instrument]] table describes."""
 
 import re
+import struct
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ from typing import Any
 from permlab.bus.embedded import free_address
 from permlab.errors import InputError
 from permlab.settings.values import Address
+from permlab.units import conversion, is_unit
 from permlab_gateway.drivers.balance import Balance
 from permlab_gateway.drivers.csv_log import CsvLog
-from permlab_gateway.drivers.lines import Lines
+from permlab_gateway.drivers.lines import Lines, LinesSource
 from permlab_gateway.drivers.modbus import Modbus
 from permlab_gateway.drivers.mqtt import Mqtt
 from permlab_gateway.drivers.new_era import NewEra
@@ -53,9 +55,13 @@ def stand_in(instrument: WiredInstrument, table: dict[str, Any], stage: StandInP
         case Mqtt() as driver:
             _drop(table, "username", "password", "password_env", "ca_file")
             table["url"] = f"mqtt://{stage.broker}"
-            topics: dict[str, dict[JsonPath, Signal]] = {}
+            topics: dict[str, dict[JsonPath, Callable[[], object]]] = {}
             for key, source in driver.sources.items():
-                topics.setdefault(source.topic, {})[source.path] = signals[key]
+                fields = topics.setdefault(source.topic, {})
+                fields |= {path: partial(_constant, wanted) for path, wanted in source.require.items()}
+                fields[source.path] = signals[key]
+                if "time_path" in source.model_fields_set:
+                    fields[source.time_path] = time.time
             regulators = [
                 MqttRegulator(keys.topic, keys.payload, settings[key].take, keys.readback_topic, keys.readback_path)
                 for key, output in driver.outputs.items()
@@ -86,6 +92,10 @@ def stand_in(instrument: WiredInstrument, table: dict[str, Any], stage: StandInP
     _drop(table, *_LINK_KEYS)
     table.update(wire.keys)
     return wire
+
+
+def _constant(value: object) -> object:
+    return value
 
 
 def _drop(table: dict[str, Any], *keys: str) -> None:
@@ -149,30 +159,45 @@ def _text_device(name: str, driver: Lines, signals: Signals, settings: dict[str,
     return device
 
 
-def _in_places(fields: dict[str, int], signals: Signals, count: int | None = None) -> list[Signal]:
+def _in_places(fields: dict[str, int], signals: Signals) -> list[Signal]:
     at = {field: signals[key] for key, field in fields.items()}
-    return [at.get(field, float) for field in range(1, (count or max(at)) + 1)]
+    return [at.get(field, float) for field in range(1, max(at) + 1)]
 
 
 def _number(signal: Signal, decimal: str) -> str:
     return f"{signal():.6f}".replace(".", decimal)
 
 
+def _field(source: LinesSource, signal: Signal, decimal: str, like: str | None = None) -> str:
+    """As fine as `like`, the real instrument's."""
+    if source.format == "hex-float":
+        return struct.pack(">f", signal()).hex().upper()
+    if source.format != "decimal":
+        digits = len(like or "0000")
+        return f"{round(signal()) % 16**digits:0{digits}X}"
+    decimals = 6 if like is None else len(like.partition(decimal)[2])
+    return f"{signal():.{decimals}f}".replace(".", decimal)
+
+
 def _line(name: str, driver: Lines, signals: Signals) -> Callable[[], str]:
-    options = driver.options
+    options, sources = driver.options, driver.sources
+
+    def delimited() -> str:
+        fields = {int(field): text for source in sources.values() for field, text in source.required.items()}
+        fields |= {int(source.field): _field(source, signals[key], options.decimal) for key, source in sources.items()}
+        return options.delimiter.join(fields.get(place, "0") for place in range(1, (options.fields or max(fields)) + 1))
+
     if options.pattern is None:
-        places = _in_places({key: int(source.field) for key, source in driver.sources.items()}, signals, options.fields)
-        return lambda: options.delimiter.join(_number(signal, options.decimal) for signal in places)
+        return delimited
     match = options.pattern.search(options.example or "")
     if match is None:
         raise InputError(f'instrument {name!r}: a pattern is simulated from a real line; add example = "…"')
-    spans = {match.span(source.field): signals[key] for key, source in driver.sources.items()}
+    spans = {match.span(source.field): key for key, source in sources.items()}
 
     def line() -> str:
         text = match.string
-        for (start, end), signal in sorted(spans.items(), reverse=True):
-            decimals = len(text[start:end].partition(options.decimal)[2])  # as fine as the real instrument
-            text = text[:start] + f"{signal():.{decimals}f}".replace(".", options.decimal) + text[end:]
+        for (start, end), key in sorted(spans.items(), reverse=True):
+            text = text[:start] + _field(sources[key], signals[key], options.decimal, text[start:end]) + text[end:]
         return text
 
     return line
@@ -183,8 +208,9 @@ def _logger(driver: CsvLog, signals: Signals, path: Path, every_s: float) -> Csv
     columns = {source.column: signals[key] for key, source in driver.sources.items()}
 
     def row() -> list[str]:
-        if driver.unit_s:
-            when = [_number(lambda: (time.time() - began) / (driver.unit_s or 1), options.decimal)]
+        if options.time_unit and is_unit(options.time_unit, "time"):
+            unit_s = conversion(options.time_unit, "time").scale
+            when = [_number(lambda: (time.time() - began) / unit_s, options.decimal)]
         else:
             when = datetime.now(UTC).isoformat(" ", "milliseconds").split(" ", len(options.time) - 1)
         return [*when, *(_number(signal, options.decimal) for signal in columns.values())]

@@ -1,31 +1,39 @@
 """A CSV file that a vendor's logger keeps adding to. Each row keeps the logger's own time."""
 
-import re
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field, PlainValidator, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
 
 from permlab.errors import InputError
+from permlab.files.growing import LoggedTime, LogLayout, logged_time
+from permlab.files.times import pair_scale
 from permlab.messages.readings import EARLIEST
 from permlab.schema import Table
 from permlab.sheet.columns import DateOrder
 from permlab.units import conversion
 from permlab_gateway.driver import Context, Driver, InstrumentError, NoAnswer, Sample
-from permlab_gateway.drivers.csv_rows import Layout, unix_time
-from permlab_gateway.drivers.transport.tail import Place, Tail
-from permlab_gateway.drivers.transport.text import number, quoted, reading
+from permlab_gateway.drivers.device_time import UtcOffset, unix_time
+from permlab_gateway.drivers.transport.tail import Place, Tail, lines_of
+from permlab_gateway.drivers.transport.text import quoted, reading
 
 _AHEAD_S = 86_400.0
+_LONGEST_STEP_S = 26 * 3600.0  # of a clock that is put back: from one end of the time zones to the other
+_LONGEST_RUN_S = 1e12
 _SAME_RUN_S = 5.0
+_FILES_REMEMBERED = 100
+_HEADER_LINES = 200
+Row = dict[str, str]
 
 
-def _utc_offset(text: object) -> float:
-    if not (match := re.fullmatch(r"([-+])([01][0-9]):([0-5][0-9])", str(text))):
-        raise InputError(f'{text!r} is not an offset from UTC; write it as "+01:00"')
-    return float(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3]))
+def _time_unit(unit: str) -> str:
+    if pair_scale(unit) is None:
+        conversion(unit, "time")
+    return unit
 
 
 def _listed(value: object) -> object:
@@ -35,9 +43,9 @@ def _listed(value: object) -> object:
 class CsvOptions(Table):
     file: Path
     time: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1, max_length=2)]
-    time_unit: str | None = None  # given if the column holds elapsed time
+    time_unit: Annotated[str, AfterValidator(_time_unit)] | None = None  # if the column holds bare numbers
     date_order: DateOrder | None = None
-    utc_offset: Annotated[float, PlainValidator(_utc_offset)] | None = None
+    utc_offset: UtcOffset | None = None
     decimal: Literal[".", ","] = "."
 
 
@@ -53,7 +61,10 @@ class _State(BaseModel):
     place: Place | None = None
     heading: str | None = None
     last_t: float | None = None
+    last_cells: list[str] = []
+    beginnings: list[float] = []  # the time of each file's first row
     overlapping: bool = False  # in a new file, which may begin with rows that were read from the last one
+    begun: bool = True  # a row of this file has been seen
     origin: float | None = None  # Unix seconds at elapsed time 0
     elapsed: float | None = None  # of the last row from this file
 
@@ -68,12 +79,10 @@ class CsvLog(Driver[CsvOptions, CsvSource]):
         path = context.settings.folder / options.file.expanduser()
         if not options.file.name or set(str(options.file.parent)) & set("*?"):
             raise InputError("file must name a file, with any * or ? in its last part only")
-        self.unit_s = conversion(options.time_unit, "time").scale if options.time_unit else None
-        # Elapsed time is tied to when the file was written, so an old file that is only touched must not count.
-        self._tail = Tail(path, growing_only=self.unit_s is not None)
+        self._tail = Tail(path)
         self._columns = [*options.time, *(source.column for source in sources.values())]
         self._state = _State(file=str(options.file))
-        self._layout: Layout | None = None
+        self._layout: LogLayout | None = None
         self._begun = False
         self._busy = False
 
@@ -90,7 +99,7 @@ class CsvLog(Driver[CsvOptions, CsvSource]):
             raise InstrumentError("its place in the file was stored by a newer permlab; upgrade permlab") from None
         if kept and kept.file == self._state.file:
             self._state, self._tail.place = kept, kept.place
-            self._layout = Layout.of(kept.heading or "", self._columns)
+            self._try_heading(kept.heading or "")
         else:
             try:
                 self._skip_history()
@@ -100,22 +109,22 @@ class CsvLog(Driver[CsvOptions, CsvSource]):
 
     def _skip_history(self) -> None:
         """On the very first start, the rows already there belong to no test."""
-        if not (files := self._tail.files()):
-            return
-        self._tail.enter(files[-1])
-        for line in self._tail.read():
-            self._try_heading(line)
-        for line in self._tail.last_lines(skip_to_end=True)[0]:
-            if not self._try_heading(line) and (row := self._row(line)):
-                self._pass_over(row)
+        for path in self._tail.files()[-_FILES_REMEMBERED:]:
+            self._enter(path)
+            for line in self._tail.read():
+                if self._pass_over(line):
+                    break
+        if self._tail.place:
+            for line in self._tail.last_lines(skip_to_end=True)[0]:
+                self._pass_over(line)
 
-    def _pass_over(self, row: dict[str, str]) -> None:
-        try:
-            t = self._time(row)
-        except NoAnswer:
-            return  # the next new row will say so
-        if t is not None:
-            self._advance(t)
+    def _pass_over(self, line: str) -> bool:
+        with suppress(NoAnswer):  # the next new row will say so
+            if not self._try_heading(line) and (row := self._row(line)) and (t := self._time(row)) is not None:
+                self._note_beginning(t)
+                self._advance(t, row)
+                return True
+        return False
 
     def read(self) -> Iterator[Sample]:
         self.context.stopping.wait(0.1 if self._busy else min(self.context.instrument.interval / 2, 1.0))
@@ -132,14 +141,20 @@ class CsvLog(Driver[CsvOptions, CsvSource]):
             self._explain_silence()
 
     def _from_next_file(self) -> list[str]:
-        if (path := self._tail.successor()) is None:
+        # Elapsed time is tied to when the file was written, so an old file that is only touched must not count.
+        state = self._state
+        elapsed = state.origin is not None or (state.last_t is None and self.options.time_unit is not None)
+        if (path := self._tail.successor(growing_only=elapsed)) is None:
             return []
         if lines := self._tail.read():  # written to the old file while we looked for the new one
             return lines
+        self._enter(path)
+        return self._tail.read()
+
+    def _enter(self, path: Path) -> None:
         self._tail.enter(path)
         state, self._layout = self._state, None
-        state.heading, state.elapsed, state.overlapping = None, None, True
-        return self._tail.read()
+        state.heading, state.elapsed, state.overlapping, state.begun = None, None, True, False
 
     def _samples(self, lines: list[str]) -> Iterator[Sample]:
         state, problem = self._state, None
@@ -151,55 +166,91 @@ class CsvLog(Driver[CsvOptions, CsvSource]):
                 problem = unread
                 continue
             if row is None or t is None:
-                if not self._try_heading(line) and self._tail.place and self._tail.place.inode is None:
+                # Lines above the heading, and a row of units under it, are no fault.
+                if not self._try_heading(line) and self._layout and (state.begun or any(map(str.isdigit, line))):
                     problem = NoAnswer(f"{quoted(line)} is no row with a time; check time, time_unit and decimal")
-            elif not (state.overlapping and state.last_t is not None and t <= state.last_t):
-                self._advance(t)
+                continue
+            if not state.begun:
+                state.overlapping = self._repeats_rows(t)
+                self._note_beginning(t)
+            if not (state.overlapping and state.last_t is not None and t <= state.last_t):
+                self._advance(t, row)
+                decimal = (self._layout and self._layout.decimal) or self.options.decimal
                 cells = {key: row[source.column] for key, source in self.sources.items()}
-                yield Sample({key: reading(cell, self.options.decimal) for key, cell in cells.items() if cell}, t)
+                yield Sample({key: reading(cell, decimal) for key, cell in cells.items() if cell}, t)
         if problem:
             raise problem
 
-    def _advance(self, t: float) -> None:
-        self._state.last_t, self._state.overlapping = t, False
+    def _repeats_rows(self, first_t: float) -> bool:
+        """Whether a new file that begins at this time is an old one, rather than one from a clock that was put back."""
+        state = self._state
+        if state.last_t is None or first_t > state.last_t:
+            return False
+        if state.origin is not None or first_t in state.beginnings or first_t < state.last_t - _LONGEST_STEP_S:
+            return True
+        rows = map(self._row, lines_of(self._tail.present))
+        return not state.last_cells or any(row and list(row.values()) == state.last_cells for row in rows)
+
+    def _note_beginning(self, t: float) -> None:
+        state = self._state
+        if not state.begun and t not in state.beginnings:
+            state.beginnings = [*state.beginnings, t][-_FILES_REMEMBERED:]
+        state.begun = True
+
+    def _advance(self, t: float, row: Row) -> None:
+        state = self._state
+        state.last_t, state.last_cells, state.overlapping = t, list(row.values()), False
         if self._tail.place:
             self._tail.place.inode = None
 
-    def _row(self, line: str) -> dict[str, str] | None:
+    def _row(self, line: str) -> Row | None:
         return self._layout.row(line) if self._layout else None
 
     def _try_heading(self, line: str) -> bool:
-        if layout := Layout.of(line, self._columns):
-            self._layout, self._state.heading = layout, line
-        return layout is not None
+        if (layout := LogLayout.of([line], self._columns)) is None:
+            return False
+        with suppress(OSError, InputError):  # LabVIEW gives its decimal mark and units above the heading
+            whole = LogLayout.of(list(islice(lines_of(self._tail.present), _HEADER_LINES)), self._columns)
+            layout = whole if whole and whole.heading == line else layout
+        self._layout, self._state.heading = layout, line
+        return True
 
-    def _time(self, row: dict[str, str]) -> float | None:
+    def _logged(self, row: Row) -> LoggedTime | None:
+        assert self._layout
         options, text = self.options, " ".join(row[column] for column in self.options.time)
-        if self.unit_s is None:
-            if number(text, options.decimal) is not None and len(text) != 14:  # not 20261231235959
-                raise NoAnswer(f'the time {quoted(text)} is a bare number; if it is elapsed time, add time_unit = "s"')
-            t = unix_time(text, options.date_order, options.utc_offset, self._state.last_t)
-        else:
-            t = None if (elapsed := self._elapsed(row)) is None else self._from_elapsed(elapsed)
-        if t is not None and not EARLIEST <= t <= time.time() + _AHEAD_S:
-            raise NoAnswer(f"a row's time, {quoted(text)}, cannot be right; set the logger's clock, or date_order")
-        return t
+        try:
+            return logged_time(text, options.time_unit or self._layout.units[options.time[0]], options.date_order)
+        except InputError as error:
+            raise NoAnswer(f"{error} (see time_unit and date_order)") from None
 
-    def _elapsed(self, row: dict[str, str] | None) -> float | None:
-        found = number(row[self.options.time[0]], self.options.decimal) if row else None
-        return None if found is None or self.unit_s is None or abs(found) > 1e12 else found * self.unit_s
+    def _time(self, row: Row) -> float | None:
+        if (logged := self._logged(row)) is None:
+            return None
+        if logged.since != "start":
+            t = unix_time(logged, self.options.utc_offset, self._state.last_t)
+        else:
+            t = self._from_elapsed(logged.seconds) if abs(logged.seconds) < _LONGEST_RUN_S else 0.0
+        if t is not None and not EARLIEST <= t <= time.time() + _AHEAD_S:
+            text = quoted(" ".join(row[column] for column in self.options.time))
+            raise NoAnswer(f"a row's time, {text}, cannot be right; set the logger's clock, date_order or time_unit")
+        return t
 
     def _from_elapsed(self, elapsed: float) -> float:
         state = self._state
         if state.origin is None or state.elapsed is None or elapsed < state.elapsed:
             lines, written = self._tail.last_lines()
-            times = (self._elapsed(self._row(line)) for line in reversed(lines))
-            origin = written - next((last for last in times if last is not None), elapsed)
+            origin = written - next(self._elapsed_times(reversed(lines)), elapsed)
             carries_on = elapsed > 0 and state.origin is not None and abs(origin - state.origin) < _SAME_RUN_S
             if state.origin is None or not carries_on:
                 state.origin = origin
         state.elapsed = elapsed
         return state.origin + elapsed
+
+    def _elapsed_times(self, lines: Iterator[str]) -> Iterator[float]:
+        for row in filter(None, map(self._row, lines)):
+            with suppress(NoAnswer):
+                if (logged := self._logged(row)) and logged.since == "start" and abs(logged.seconds) < _LONGEST_RUN_S:
+                    yield logged.seconds
 
     def _explain_silence(self) -> None:
         place = self._tail.place

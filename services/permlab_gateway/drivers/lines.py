@@ -104,7 +104,8 @@ class Lines(TextDriver[LinesOptions, LinesSource], OutputDriver[LinesOptions, Li
             self._link.signs_replies = True
             return False
         lettered = poll is not None and len(poll) == 1 and poll.isupper() and sender(line) not in (None, poll)
-        return lettered or (first != poll and any(first == link.poll for link in self._link.others))
+        unsigned = self._link.signs_replies and not self.targets
+        return lettered or (first != poll and any(unsigned or first == link.poll for link in self._link.others))
 
     def parse(self, line: str) -> Values | None:
         if not self.polled and any(target.reply and target.reply.search(line) for target in self.targets.values()):

@@ -11,7 +11,7 @@ from uuid import uuid4
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
-from pydantic import AfterValidator, Field, PlainValidator, SecretStr, model_validator
+from pydantic import SecretStr, model_validator
 
 from permlab.bus.connection import Delivery, broker_url
 from permlab.errors import InputError
@@ -21,19 +21,13 @@ from permlab.settings.servers import Broker
 from permlab.settings.values import url_with
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Context, Fault, InstrumentError, NoAnswer, OutputDriver, Sample, Values
-from permlab_gateway.drivers.mqtt_payload import JsonPath, Payload, json_path
+from permlab_gateway.drivers.mqtt_payload import MqttSource, PathKey, Payload, Topic
 from permlab_gateway.drivers.text_output import Decimals, Template, filled
-from permlab_gateway.drivers.transport.text import decoded, quoted, unexpected
+from permlab_gateway.drivers.transport.text import decoded, quoted
 
 _STALL_S = 2.0
 _ANSWER_S = 1.5  # for the broker, or for a device to repeat its setting
 _TASMOTA_UNITS = {"temperature": ("TempUnit",)}
-
-
-def _topic(text: str) -> str:
-    if not 0 < len(text) < 1000 or set(text) & set("+#\0"):
-        raise InputError("give one whole topic, without + or #, so that two devices cannot be mixed")
-    return text
 
 
 class MqttOptions(Table):
@@ -42,27 +36,6 @@ class MqttOptions(Table):
     password: SecretStr | None = None
     password_env: str | None = None
     ca_file: Path | None = None
-
-
-Topic = Annotated[str, AfterValidator(_topic)]
-PathKey = Annotated[JsonPath, PlainValidator(json_path)]
-
-
-class MqttSource(Table):
-    topic: Topic
-    path: PathKey = ()
-    require: dict[PathKey, str | bool | float] = Field(default_factory=dict)  # what other fields must hold
-
-    def unmet(self, payload: Payload) -> Fault | None:
-        for path, wanted in self.require.items():
-            found = payload.text(path)
-            if isinstance(wanted, float):
-                met = payload.value(path) == wanted
-            else:
-                met = found == (wanted if isinstance(wanted, str) else str(wanted).lower())
-            if not met:
-                return unexpected(".".join(map(str, path)), found, wanted)
-        return None
 
 
 class MqttTarget(Table):
@@ -96,6 +69,7 @@ class Mqtt(OutputDriver[MqttOptions, MqttSource]):
         self._refusal: str | None = None
         self._looked = 0.0
         self._is_ready = False
+        self._measured: dict[str, float] = {}
 
     @property
     def polled(self) -> bool:
@@ -184,15 +158,22 @@ class Mqtt(OutputDriver[MqttOptions, MqttSource]):
             sources = {key: source for key, source in self.sources.items() if source.topic == message.topic}
             if message.retained or not sources:  # a retained one is of unknown age
                 continue
-            payload, values, units = Payload(message.payload), Values(), {}
+            payload, values, units, found = Payload(message.payload), Values(), {}, False
             for key, source in sources.items():
-                if (value := payload.value(source.path)) is not None:
-                    values[key] = source.unmet(payload) or value
-                    if (path := _TASMOTA_UNITS.get(key.partition("/")[2])) and (unit := payload.text(path)):
-                        units[key] = unit
+                if (value := payload.value(source.path)) is None:
+                    continue
+                found, when = True, source.measured(payload, self.context.instrument.interval)
+                if isinstance(when, float):
+                    if self._measured.get(key) == when:
+                        self.context.dropped.append(f"{message.topic} repeats a reading")
+                        continue
+                    self._measured[key] = when
+                values[key] = source.unmet(payload) or (when if isinstance(when, Fault) else value)
+                if (path := _TASMOTA_UNITS.get(key.partition("/")[2])) and (unit := payload.text(path)):
+                    units[key] = unit
             if values:
                 yield Sample(values, units=units)
-            else:
+            elif not found:
                 unread = message
         if unread:
             raise NoAnswer(f"{unread.topic} brings {quoted(decoded(unread.payload[:100]))}; check each channel's path")

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from permlab_gateway.clock import steady
 from permlab_gateway.driver import Context, Driver, NoAnswer, Sample, SourceT, Values
-from permlab_gateway.drivers.transport.link import CutOff, Link, LinkOptions
+from permlab_gateway.drivers.transport.link import LATEST_REPLY, Link, LinkOptions
 from permlab_gateway.drivers.transport.text import LineBuffer, quoted
 from permlab_gateway.drivers.transport.turns import Turns
 
@@ -15,7 +15,7 @@ LinkOptionsT = TypeVar("LinkOptionsT", bound=LinkOptions)
 _T = TypeVar("_T")
 _STALL_S = 2.0
 _ANSWER_S = 0.5  # among a stream of readings
-_REST = 10  # timeouts for which a silent instrument leaves a shared line to the others
+_REST = 20  # timeouts for which a silent instrument leaves a shared line to the others
 
 
 class TextDriver(Driver[LinkOptionsT, SourceT]):
@@ -135,43 +135,37 @@ class TextDriver(Driver[LinkOptionsT, SourceT]):
     def _exchange(self, request: bytes, understand: Callable[[str], _T | None]) -> _T:
         self._drain(understand)
         late = NoAnswer(f"it answers late; if that goes on, raise timeout from {self.timeout_s:g} s")
+        if self._link.others_overdue:
+            raise NoAnswer(f"another instrument on {self._link.name} does not answer, and holds it up; check that one")
         if not self._turns.may_ask():
             raise late
         self._lines.reset(mid_line=self._lines.mid_line)
         self._link.write(request)
-        sent, found, unread = steady(), list[_T](), ""
-        # An unmarked reply could be another instrument's late one, unless it turns out to be the only one.
-        in_doubt = self._link.others_overdue
-        try:
-            while steady() < sent + self.timeout_s and (in_doubt or not found):
-                data = self._link.read()
-                unread = unread or data.decode("latin-1").strip()
-                for line in self._own_lines(data):
-                    if (answer := understand(line)) is None:
-                        unread = line  # perhaps an echo or a heading
-                    else:
-                        found.append(answer)
-        except CutOff:
-            if not found:
-                raise
+        sent, unread = steady(), ""
+        while steady() < sent + self.timeout_s:
+            data = self._link.read()
+            unread = unread or data.decode("latin-1").strip()
+            for line in self._own_lines(data):
+                if (answer := understand(line)) is None:
+                    unread = line  # perhaps an echo or a heading
+                    continue
+                self._misses = 0
+                self._turns.asked(sent)
+                if self._turns.heard():
+                    return answer
+                self._link.missed_reply()  # the answer to this request is still to come
+                self.context.dropped.append(f"{quoted(line)} came late")
+                raise late
         self._turns.asked(sent)
-        if not found:
-            raise self._missed(unread)
-        self._misses = 0
-        trusted = self._turns.heard()
-        for _ in found[1:]:
-            self._turns.heard()
-        if not trusted or (in_doubt and len(found) > 1):
-            self.context.dropped.append("a late reply")
-            raise late
-        return found[0]
+        raise self._missed(unread)
 
     def _missed(self, unread: str) -> NoAnswer:
         self._lines.reset()
         self._link.missed_reply()
         self._misses += 1
-        if self._misses > 1 and self._link.others:
-            self._rests_until = steady() + _REST * self.timeout_s
+        if self._link.others and (self._misses > 1 or not self._link.signs_replies):
+            rest = _REST if self._misses > 1 else LATEST_REPLY + 1
+            self._rests_until = steady() + rest * self.timeout_s + self.context.instrument.interval
         if unread:
             return self._cannot_read(unread)
         return NoAnswer(f"no answer from {self._link.name} in {self.timeout_s:g} s; {self._link.cure}")

@@ -14,7 +14,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from permlab_sim.instruments.actuators import Take, command_pattern
-from permlab_sim.instruments.wires import Plugged, Signal
+from permlab_sim.instruments.wires import Plugged
 
 JsonPath = tuple[str | int, ...]
 
@@ -34,7 +34,7 @@ class _Periodic(Plugged):
     def _emit(self) -> None: ...
 
 
-def _with(node: Any, path: JsonPath, value: float | None) -> Any:
+def _with(node: Any, path: JsonPath, value: object) -> Any:
     if not path:
         return value
     step = path[0]
@@ -62,7 +62,7 @@ class MqttDevice(_Periodic):
     def __init__(
         self,
         port: int,
-        topics: Mapping[str, Mapping[JsonPath, Signal]],
+        topics: Mapping[str, Mapping[JsonPath, Callable[[], object]]],
         every_s: float,
         regulators: Sequence[MqttRegulator] = (),
     ) -> None:
@@ -97,7 +97,9 @@ class MqttDevice(_Periodic):
             document = None
             for path, signal in signals.items():
                 value = signal()
-                document = _with(document, path, value if math.isfinite(value) else None)
+                document = _with(
+                    document, path, None if isinstance(value, float) and not math.isfinite(value) else value
+                )
             self._client.publish(topic, json.dumps(document))
 
     def _close(self) -> None:

@@ -10,10 +10,10 @@ from permlab_gateway.clock import steady
 from permlab_gateway.driver import Context, InstrumentError
 from permlab_gateway.drivers.transport.ports import SERIAL_KEYS, LinkOptions, Port, SerialPort, TcpPort, port_name
 
-__all__ = ["CutOff", "Link", "LinkOptions"]
+__all__ = ["LATEST_REPLY", "CutOff", "Link", "LinkOptions"]
 
 _SETTLE_S = 0.15
-_LATEST_REPLY = 5  # timeouts
+LATEST_REPLY = 4  # timeouts after one was missed
 _T = TypeVar("_T")
 
 
@@ -80,10 +80,11 @@ class Link:
     @property
     def others_overdue(self) -> bool:
         """Whether another instrument on the line may yet send a late reply that could pass for ours."""
-        return any(steady() < link._overdue_until and not link.signs_replies for link in self.others)
+        unsigned = [] if self.signs_replies else [link for link in self.others if not link.signs_replies]
+        return any(steady() < link._overdue_until for link in unsigned)
 
     def missed_reply(self) -> None:
-        self._overdue_until = steady() + _LATEST_REPLY * self._timeout_s
+        self._overdue_until = steady() + LATEST_REPLY * self._timeout_s
 
     def open(self) -> None:
         if self._shared:

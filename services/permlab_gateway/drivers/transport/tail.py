@@ -32,13 +32,16 @@ class Place(BaseModel):
 
 
 class Tail:
-    """`path` may have * and ? in its last part. With `growing_only`, a new file counts once it is seen to grow."""
+    """`path` may have * and ? in its last part."""
 
-    def __init__(self, path: Path, growing_only: bool) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         self.place: Place | None = None
-        self._growing_only = growing_only
         self._sizes: dict[str, int] = {}
+
+    @property
+    def present(self) -> Path:
+        return self.path.with_name(self.place.name) if self.place else self.path
 
     def files(self) -> list[Path]:
         """The log's files that hold something, oldest first, with those rotated to "log.csv.1" and so on."""
@@ -68,7 +71,7 @@ class Tail:
     def last_lines(self, skip_to_end: bool = False) -> tuple[list[str], float]:
         """The present file's last whole lines, and when it was written."""
         assert self.place
-        path = self.path.with_name(self.place.name)
+        path = self.present
         with path.open("rb") as file:
             status = os.fstat(file.fileno())
             start = max(0, status.st_size - _CHUNK + 4) // 4 * 4
@@ -77,8 +80,8 @@ class Tail:
                 self._move(file, path, end)
         return lines[1:] if start else lines, status.st_mtime
 
-    def successor(self) -> Path | None:
-        """The file to read once the present one is finished."""
+    def successor(self, growing_only: bool) -> Path | None:
+        """The file to read once the present one is finished. With `growing_only`, it must be seen to grow."""
         place = self.place
         for path in self.files():
             with suppress(FileNotFoundError), path.open("rb") as file:
@@ -86,7 +89,7 @@ class Tail:
                 if place and (_holds(file, place) or self._is_older(path.name, status.st_mtime, place)):
                     continue
                 before, self._sizes[path.name] = self._sizes.get(path.name, status.st_size), status.st_size
-                if not self._growing_only or status.st_size > before:
+                if not growing_only or status.st_size > before:
                     return path
         return None
 
@@ -103,7 +106,7 @@ class Tail:
     def _homes(self) -> Iterator[Path]:
         """Where the present file may be: under its own name, or renamed or copied within its folder."""
         assert self.place
-        yield self.path.with_name(self.place.name)
+        yield self.present
         for name, status in self._listing():
             recent = status.st_size >= self.place.offset > 0 and status.st_mtime >= self.place.modified - 2
             if recent and os.access(self.path.with_name(name), os.R_OK):
@@ -115,6 +118,15 @@ class Tail:
         self.place = Place(
             name=path.name, offset=offset, mark=_mark(file, offset), modified=modified, inode=self.place.inode
         )
+
+
+def lines_of(path: Path) -> Iterator[str]:
+    with path.open("rb") as file:
+        start, end = -1, 0
+        while end > start:
+            start = end
+            lines, end = _lines_from(file, start)
+            yield from lines
 
 
 def _holds(file: BinaryIO, place: Place) -> bool:
