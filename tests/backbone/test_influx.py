@@ -1,4 +1,5 @@
 import json
+import time
 from contextlib import closing, contextmanager
 
 import httpx
@@ -13,6 +14,7 @@ from permlab_recorder.influxdb.forwarder import Forwarder, behind
 from permlab_recorder.influxdb.marker import Marker
 from permlab_recorder.influxdb.rebuild import forward_everything
 from support.archive import T0, Filler, sheet
+from support.lab import Lab
 from support.proxy import InfluxProxy
 from support.servers import VictoriaMetrics, free_port, wait_for
 
@@ -201,6 +203,21 @@ async def test_a_refused_query_is_not_taken_for_an_empty_bucket(filler, influxdb
         await forward.check()
         proxy.refuses = ("SELECT",)
         assert not await forward.check()
+
+
+def test_readings_and_states_arrive_while_every_query_hangs(tmp_path, mosquitto, influxdb):
+    influxdb.query("CREATE DATABASE permlab")
+    with (
+        InfluxProxy(influxdb, hangs=("",)) as proxy,
+        Lab(tmp_path, mosquitto, proxy) as lab,
+        lab.publisher() as publish,
+    ):
+        lab.run("recorder")
+        wait_for(lambda: proxy.statements, lab.logs)
+        publish("p1", {"v": 1, "stream": "s", "seq": 0, "t": [time.time()], "values": {"head": [0.5]}})
+        for measurement in ("reading", "rig_state", "service"):
+            wait_for(lambda name=measurement: influxdb.query(f"SELECT * FROM {name}"), lab.logs, every=0.2)
+        assert "ALARM influxdb" not in lab.logs()
 
 
 async def test_a_dropped_database_is_filled_again(filler, influxdb, forward):

@@ -39,8 +39,7 @@ class Owner(NamedTuple):
 def changed_owners(archive: Archive, after: int) -> tuple[list[Owner], int]:
     """With the cursor that follows them."""
     changes = archive.changes(after)
-    judged = [test.id for material in changes.specifications for test in archive.tests(material=material)]
-    tests = [Owner("test", name) for name in dict.fromkeys([*changes.results, *changes.tests, *judged])]
+    tests = [Owner("test", name) for name in dict.fromkeys([*changes.results, *changes.tests])]
     return [*tests, *(Owner("material", name) for name in changes.materials)], changes.cursor
 
 
@@ -148,11 +147,3 @@ class Forwarder:
     def _save(self, shapes: dict[Owner, Shape]) -> None:
         rows = [(owner.key, json.dumps(shape, separators=(",", ":"))) for owner, shape in shapes.items()]
         self._store.database.executemany("REPLACE INTO forwarded VALUES (?, ?)", rows)
-
-
-def forward_everything(
-    archive: Archive, lab: str, influx: Influx, progress: Callable[[float], None]
-) -> tuple[int, list[Refused]]:
-    from permlab_recorder.influxdb import rebuild
-
-    return rebuild.forward_everything(archive, lab, influx, progress)

@@ -42,18 +42,20 @@ def report_rows(report: MaterialReport) -> Iterator[UntimedRow]:
 
 def headline(report: MaterialReport) -> Fields:
     """The one k to quote for a material, and in `basis` where it comes from."""
-    at = f"at {report.reference_temperature_c:g} °C"
-    for fit in report.fits:
-        if fit.models and fit.void_ratio_range:
-            answer = k_on_fit(fit, sum(fit.void_ratio_range) / 2)
-            basis = f"k in m/s {at} and e = {answer.void_ratio:.2f}, from {fit.n} stages in {fit.permeant}"
-            return _fields({"k_m_s": answer.k_m_s, "basis": basis, "equation": fit.models[answer.model].equation})
     for permeant in ("water", "air"):
-        if ks := [
-            each.k_m_s for each in report.stages if each.k_m_s and not each.excluded and each.permeant == permeant
-        ]:
-            source = f"the median of {len(ks)} stages" if len(ks) > 1 else "from one stage"
-            return {"k_m_s": median(ks), "basis": f"k in m/s {at}, {source} in {permeant}"}
+        stages = [each for each in report.stages if each.k_m_s and not each.excluded and each.permeant == permeant]
+        if not stages:
+            continue
+        corrected = all(each.temperature_corrected for each in stages)
+        name = f"k at {report.reference_temperature_c:g} °C" if corrected else "k (uncorrected)"
+        fit = next((fit for fit in report.fits if fit.permeant == permeant and fit.models), None)
+        if fit and fit.void_ratio_range:
+            answer = k_on_fit(fit, sum(fit.void_ratio_range) / 2)
+            k, source = answer.k_m_s, f"at e = {answer.void_ratio:.2f}, fitted to {fit.n} stages"
+        else:
+            k = median(each.k_m_s for each in stages if each.k_m_s)
+            source = f"the median of {len(stages)} stages" if len(stages) > 1 else "from one stage"
+        return _fields({"k_m_s": k, "basis": f"{name} in m/s, {source} in {permeant}"})
     predicted = {each.method: each.k_m_s for each in report.predictions if each.k_m_s and not each.outside_range}
     if method := next((method for method in (LAB, FORMULA) if method in predicted), None):
         return {"k_m_s": predicted[method], "basis": f"Not measured yet: k in m/s from its grading ({method})"}
@@ -105,6 +107,7 @@ def _point_rows(report: MaterialReport) -> Iterator[UntimedRow]:
         if stage.void_ratio is None or stage.k_m_s is None:
             continue
         marks = {"k_m_s": stage.k_m_s, "excluded": stage.excluded, "suspect": stage.suspect is not None}
+        marks["temperature_corrected"] = stage.temperature_corrected
         fields = _axes(stage.void_ratio) | _fields({**marks, "method": stage.method, "why": stage.suspect or ""})
         if stage.permeant in lines:
             fields |= _on_line(estimates(lines[stage.permeant], "kozeny-carman", [stage.void_ratio])[0])

@@ -75,7 +75,7 @@ class Monitor:
             heard.test = test
             if test:
                 with suppress(ValueError):  # the forwarder reports a test that cannot be read
-                    heard.specification = specification_of(self._archive, test)
+                    heard.specification = specification_of(test)
                     if not heard.spark or now - heard.spark_at > _TREND_FOR_S:
                         stored = self._archive.result(test.id)
                         heard.spark, heard.spark_at = sparkline(stored.trace) if stored else (), now
@@ -105,6 +105,7 @@ class Monitor:
             "test": test.id if test else "",
             "material": (test and test.material) or "",
             "position": position,
+            "rigs": len(self._rigs),
             "written_at": now,
             "state": state,
             "state_code": _STATES.index(state),

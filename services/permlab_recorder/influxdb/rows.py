@@ -63,7 +63,7 @@ def result_rows(archive: Archive, lab: str, name: str) -> list[Row]:
     test, message = archive.test(name), archive.result(name)
     if test is None or test.voided is not None or message is None or message.first_t is None:
         return []
-    result, specification, rows = message.result, specification_of(archive, test), []
+    result, specification, rows = message.result, specification_of(test), []
     for number, stage in enumerate(result.stages, 1):
         tags = {"lab": lab, "rig": test.rig, "test": test.id, "material": test.material, "stage": str(number)}
         fields: dict[str, Any] = _fields(stage) | {
@@ -91,9 +91,8 @@ def result_rows(archive: Archive, lab: str, name: str) -> list[Row]:
     return rows
 
 
-def specification_of(archive: Archive, test: StoredTest) -> Specification | None:
-    table = test.document.get("specification") or (test.material and archive.specification(test.material))
-    return parse(Specification, table, "specification") if table else None
+def specification_of(test: StoredTest) -> Specification | None:
+    return parse(Specification, test.specification, "specification") if test.specification else None
 
 
 def _point_fields(point: Point, stage: Stage) -> dict[str, Any]:

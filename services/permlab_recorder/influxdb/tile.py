@@ -6,13 +6,16 @@ from permlab.attention import Attention
 from permlab.display import DisplayUnit, format_k, format_margin
 
 _BARS = "▁▂▃▄▅▆▇█"
-_TREND_BARS = 16
+_TREND_BARS = 14
+_LONGEST_NAME, _LONGEST_ADVICE = 20, 48  # one line and two
+_NO_BREAK = "\u00a0"
 
 
 def tile_fields(name: str, said: Attention, spark: Sequence[int | None], unit: DisplayUnit) -> dict[str, str]:
     k = said.k_ref_m_s
     return {
-        "tile_title": f"{name} · {said.headline.upper()}",
+        "tile_title": f"{_clipped(name, _LONGEST_NAME)} · {said.headline.upper().replace(' ', _NO_BREAK)}",
+        "tile_advice": _clipped(said.advice, _LONGEST_ADVICE),
         # Grafana colours a tile by its value, so the value begins with the need, which the panel then hides.
         "tile_value": f"{said.need}|{'' if k is None else format_k(k, unit)}",
         "tile_trend": "" if k is None else _bars(spark),
@@ -20,12 +23,16 @@ def tile_fields(name: str, said: Attention, spark: Sequence[int | None], unit: D
     }
 
 
+def _clipped(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 1].rstrip()}…"
+
+
 def _about_k(said: Attention, unit: DisplayUnit) -> str:
     name = "k" if said.temperature_corrected else "k (uncorrected)"
     if said.state != "steady":
         return f"provisional {name}, {unit}"
     margin = f" {format_margin(said.k_ref_m_s, said.k_ref_ci95_m_s)}" if said.k_ref_ci95_m_s else ""
-    return f"{name}, {unit}{margin}" + (f" · {said.outcome}" if said.outcome else "")
+    return f"steady {name}, {unit}{margin}" + (f" · {said.outcome}" if said.outcome else "")
 
 
 def _bars(spark: Sequence[int | None]) -> str:
