@@ -6,6 +6,7 @@ from grafana_foundation_sdk.builders import alerting, expr
 from grafana_foundation_sdk.models.alerting import RelativeTimeRange
 from grafana_foundation_sdk.models.common import DataSourceRef
 
+from permlab.attention import Need
 from permlab_grafana.queries import DATASOURCE_UID, Query
 
 FOLDER = "permlab"
@@ -58,14 +59,16 @@ def _rule(
 
 
 def rules() -> list[alerting.Rule]:
-    # The recorder writes every row, so no rows means that it or InfluxDB is down. One rule says so, not all five.
+    # The recorder writes every row, so no rows means that it or InfluxDB is down. One rule says so, not all of them.
     down = _rule("Service down", "service", "alive", "== 0", f"{_SERVICE} is down.", "critical", "1m")
+    person = list(Need).index(Need.PERSON)
     return [
         _rule(
             "Rig silent", "rig_state", "state_code", "== 5", f"{_RIG} has stopped sending readings.", "critical", "1m"
         ),
         _rule("Leak", "rig_state", "leak", "== 1", f"{_RIG} is leaking: check the seals.", "warning"),
         _rule("Point ready", "rig_state", "state_code", "== 3", f"{_RIG} is steady: its point is ready.", "info"),
+        _rule("Needs a person", "rig_state", "need_code", f"== {person}", f"{_RIG} is waiting for you.", "info", "10m"),
         down.no_data_state("Alerting").exec_err_state("Alerting"),
         _rule("Service alarm", "service", "alarms", "> 0", f"{_SERVICE} has an alarm: see System health.", "critical"),
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
@@ -13,6 +13,8 @@ DATASOURCE = DataSourceRef(type_val="influxdb", uid=DATASOURCE_UID)
 
 # The recorder writes each rig's and service's state every 5 s. An older row is never shown as the present.
 FRESH = "time > now() - 30s"
+# Nothing is ever deleted from InfluxDB. A stage, point or fit that no longer holds loses this mark instead.
+CURRENT = '"current" = 1'
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Query(Dataquery, Builder[Dataquery]):
         }
 
 
-def lettered(queries: Iterable[Query]) -> list[Builder[Dataquery]]:
+def lettered(queries: Iterable[Query]) -> list[Any]:
     return [replace(query, ref_id=chr(ord("A") + index)) for index, query in enumerate(queries)]
 
 
@@ -55,6 +57,11 @@ def select(columns: Mapping[str, str], measurement: str, *conditions: str) -> st
     """`columns` maps each name to its expression."""
     listed = ", ".join(f'{expression} AS "{name}"' for name, expression in columns.items())
     return f'SELECT {listed} FROM "{measurement}" WHERE {" AND ".join(conditions)}'
+
+
+def current(columns: Mapping[str, str], measurement: str, *conditions: str) -> str:
+    """Results, whatever the time range."""
+    return select(columns, measurement, *conditions, CURRENT)
 
 
 def newest(columns: Mapping[str, str], measurement: str, condition: str, per: str) -> str:

@@ -11,10 +11,11 @@ import pytest
 import yaml
 
 from permlab_grafana import documents
+from support.grafana import panels_of
 
 DEPLOYED = Path(__file__).parents[2] / "deploy" / "grafana"
 BOARDS = {path.stem: json.loads(path.read_text("utf-8")) for path in (DEPLOYED / "dashboards").glob("*.json")}
-PANELS = [(name, panel) for name, board in BOARDS.items() for panel in board["panels"]]
+PANELS = [(name, panel) for name, board in BOARDS.items() for panel in panels_of(board)]
 
 
 def test_the_committed_json_is_current():
@@ -59,11 +60,13 @@ def customs(panel):
 @pytest.mark.parametrize("name", sorted(BOARDS))
 def test_a_dashboard_fits_grafanas_schemas(validate, name):
     validate(BOARDS[name], "dashboard", "Dashboard")
-    for panel in BOARDS[name]["panels"]:
+    for panel in panels_of(BOARDS[name]):
         kind = panel["type"].replace("-", "")
         validate(panel, "dashboard", "Panel")
         validate(panel["options"], kind, "Options")
         for custom in filter(None, customs(panel)):
+            if kind == "table":  # newer than these schemas, and in those of @grafana/schema 13.2
+                custom.pop("wrapText", None)
             validate(custom, kind, "FieldConfig")
         for override in panel["fieldConfig"]["overrides"]:
             standard = {s["id"]: s["value"] for s in override["properties"] if "." not in s["id"]}
@@ -85,17 +88,40 @@ def test_the_rules_fit_grafanas_schema(validate):
 
 @pytest.mark.parametrize("name", sorted(BOARDS))
 def test_panels_fill_the_grid_without_overlapping(name):
-    panels = BOARDS[name]["panels"]
+    board = BOARDS[name]
+    assert len({panel["id"] for panel in panels_of(board)}) == len(panels_of(board))
+    for fold in (panel for panel in board["panels"] if panel["type"] == "row"):
+        assert fold["collapsed"]
+        fills_its_rows(fold["panels"], fold["gridPos"]["y"] + 1)
+    assert fills_its_rows(board["panels"], 0) * 38 <= 1080 - 64 or name == "health"  # a row is 30 px, and its gap 8
+
+
+def fills_its_rows(panels, top):
     cells = [
         {(x, y) for x in range(g["x"], g["x"] + g["w"]) for y in range(g["y"], g["y"] + g["h"])}
         for g in (panel["gridPos"] for panel in panels)
     ]
     assert not any(a & b for a, b in combinations(cells, 2))
     height = max(y for panel in cells for _, y in panel) + 1
-    assert set().union(*cells) == {(x, y) for x in range(24) for y in range(height)}
-    assert len({panel["id"] for panel in panels}) == len(panels)
-    if name == "wall":
-        assert height * 38 <= 1080 - 64  # Grafana's rows are 30 px and an 8 px gap
+    assert set().union(*cells) == {(x, y) for x in range(24) for y in range(top, height)}
+    return height
+
+
+def test_a_query_of_results_takes_only_current_rows():
+    queries = [target["query"] for _, panel in PANELS for target in panel["targets"]]
+    queries += [variable["query"] for board in BOARDS.values() for variable in board["templating"]["list"]]
+    results = [query for query in queries if re.search(r'FROM "(?!(reading|rig_state|service)")', query)]
+    assert len(results) > 40
+    assert [query for query in results if '"current" = 1' not in query] == []
+
+
+def test_the_previews_packages_are_pinned_and_name_no_registry():
+    folder = DEPLOYED.parents[1] / "scripts" / "grafana-preview"
+    versions = json.loads((folder / "package.json").read_text())["dependencies"].values()
+    assert all(re.fullmatch(r"[\d.]+", version) for version in versions)
+    assert not any(
+        "resolved" in entry for entry in json.loads((folder / "package-lock.json").read_text())["packages"].values()
+    )
 
 
 def test_xy_charts_are_not_migrated():
