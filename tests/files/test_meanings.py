@@ -158,3 +158,45 @@ def test_a_bench_sheet_with_a_reset_is_a_log(tmp_path, headers, channels, scale,
     assert list((readings.t - readings.t[0]) / 3600) == [0, 8, 24, 24]
     assert readings.values[channels[0]] / scale == pytest.approx([24, 23, 21, 24])
     assert readings.values[channels[1]] / scale == pytest.approx([2, 3, 5, 2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Time,Inflow,Outflow\n,,burette,burette\n,,(cm),(cm)\n{0},8:00,24,2\n{1},8:00,21,5\n,8:00,24,2\n",
+        "Date,Time,Inflow,,Outflow,\n,,Level (cm),By,Level (cm),By\n{0},8:00,24,,2\n{1},8:00,21,,5\n,8:00,24,,2\n",
+        ",,Inflow,Outflow\nDate,Time,Level (cm),Level (cm)\n{0},8:00,24,2\n{1},8:00,21,5\nReset,8:00,24,2\n",
+        'Remarks,Date,Time,In (cm),Out (cm)\n,{0},8:00,24,2\n,{1},8:00,21,5\nreset:,"""",8:00,24,2\n',
+    ],
+)
+@pytest.mark.parametrize("dates", [("2025-12-31", "2026-01-01"), ("31-Dec", "1-Jan")])
+def test_a_bench_sheet_laid_out_as_a_form(tmp_path, text, dates):
+    readings = read(tmp_path, text.format(*dates), **FALLING)
+    assert list(readings.t - readings.t[0]) == [0, 86400, 86400]
+    assert readings.values["inflow_level"] - readings.values["outflow_level"] == pytest.approx([0.22, 0.16, 0.22])
+
+
+def test_dates_with_no_year_give_no_date_and_cannot_pass_february(tmp_path):
+    assert opened(tmp_path, "Date,Time,head [cm]\n2-Mar,8:00,10\n3-Mar,8:00,9\n", **FALLING).started is None
+    with pytest.raises(InputError, match="has no year"):
+        read(tmp_path, "Date,Time,head [cm]\n28-Feb,8:00,10\n1-Mar,8:00,9\n", **FALLING)
+
+
+@pytest.mark.parametrize("times", [(0, 30, 30, 60, 60, 90), (0, 30, 0, 30, 0, 30)])
+def test_a_standpipe_that_is_refilled(tmp_path, times):
+    rows = "".join(f"{t},{80 if row % 2 else 100}\n" for row, t in enumerate(times))
+    assert list(read(tmp_path, f"time [s],head [cm]\n{rows}", **FALLING).t) == [0, 30, 30, 60, 60, 90]
+
+
+def test_seconds_beside_minutes_and_seconds(tmp_path):
+    assert list(read(tmp_path, "head [cm],duration [s]\n10,45\n10,1:30\n").values["duration"]) == [45, 90]
+
+
+def test_a_gauge_pressure_among_absolute_ones_is_refused(tmp_path):
+    with pytest.raises(InputError, match="row 3"):
+        read(tmp_path, "inlet_pressure (kPa) abs,barometric_pressure [kPa]\n103,100\n2 kPa g,100\n")
+
+
+def test_a_logger_that_restarts_under_one_load_is_still_a_log(tmp_path):
+    rows = "".join(f"{row % 50},50,{row / 1000}\n" for row in range(100))
+    assert not opened(tmp_path, f"time [s],stress [kPa],settlement [mm]\n{rows}", **OEDOMETER).table

@@ -241,3 +241,8 @@ def test_a_comment_does_not_choose_the_separator_and_a_column_may_be_headed_with
     check(read(tmp_path, "# time (s), head (cm)\nRun three\t\n" + body("\t", ",")))
     rows = "".join(f"{n}\t{row}\t\n" for n, row in enumerate(body("\t").splitlines()))
     check(read(tmp_path, f"#\ttime (s)\thead (cm)\tRemarks\n{rows}"))
+
+
+def test_words_beside_a_whole_header_do_not_become_part_of_it(tmp_path):
+    rows = body(",").replace("\n", ",0,0\n")
+    check(read(tmp_path, f"Operator,Lee\ntime [s],head [cm],Alarm,Alarm\nTested by:,Lee\n{rows}"))

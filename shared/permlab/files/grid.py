@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 
 from permlab.errors import InputError
 from permlab.files.doubts import UnknownColumns
-from permlab.files.header import VALUE, find_header, is_units_row
+from permlab.files.header import VALUE, find_header, is_units_row, whole_names
 from permlab.files.headings import Heading, bare_unit, key_of, tidy
 from permlab.files.sources import Row, Source
 from permlab.files.text import western
@@ -17,7 +17,9 @@ _MOST_NOTES = 10
 _BLOCK_ROWS = 8192
 _BLOCK_CELLS = 250_000
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|avg|median|st(an)?d(ard)?\.? ?dev\w*", re.IGNORECASE)
-_LABEL = re.compile(r"[^\W\d](\D*:|.*=)|(mean|average|avg)\b.*", re.IGNORECASE)  # "Tested by:", "k20 =", "Mean k"
+_LABEL = re.compile(
+    r"(?!re-?(set|fill))[^\W\d](\D*:|.*=)|(mean|average|avg)\b.*", re.IGNORECASE
+)  # "Tested by:", "k20 =", "Mean k"
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,10 @@ class Grid:
         header = find_header(candidates, name, frozenset(expected), keyed)
         self.source, top, place = header.source, header.top, header.place
         self.above = top[:place]
-        self.headings = [Heading.parse(column, cell) for column, cell in enumerate(header.cells)]
-        self._header_row = place + 1 if any(header.cells) else None
-        self._start = self._read_units(top, place + 1) if self._header_row else place
+        names, below_names = whole_names(header) if keyed else (header.cells, place + 1)
+        self.headings = [Heading.parse(column, cell) for column, cell in enumerate(names)]
+        self._header_row = place + 1 if any(names) else None
+        self._start = self._read_units(top, below_names) if self._header_row else place
         self._repeats = {tuple(row) for row in top[: self._start] if not any(map(VALUE.match, row))}
         below = enumerate(top[self._start :], self._start + 1)
         self.sample = [row for number, row in below if any(map(VALUE.match, row)) and self._is_data(number, row)]

@@ -1,10 +1,11 @@
 """Finds the header among a file's rows, and with it the way to cut them into cells."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from permlab.errors import InputError
@@ -17,6 +18,8 @@ from permlab.files.text import western
 from permlab.units import is_unit
 
 MAX_ROWS_ABOVE_HEADER = 500
+_MOST_NAME_ROWS = 3
+_NO_VALUE = re.compile(r"\s*(nan|n/?a|null|none|-?inf|#.*)\s*$", re.IGNORECASE)
 VALUE = re.compile(r"\s*[-+−(]?[.,]?\d|\s*[^\W\d]{3,9}[ ,.-]+(?:[^\W\d]{3,9} +)?\d.*\d:\d\d")
 
 
@@ -125,6 +128,40 @@ def _is_better(shaped: Header, named: Header | None) -> bool:
     if shaped.merit.known == named.merit.known:
         return not named.merit.fits or is_comment(named.cells)
     return shaped.merit.known > named.merit.known or (named.merit.cells == 1 and not named.merit.fits)
+
+
+def whole_names(header: Header) -> tuple[Row, int]:
+    """The names, and the place of the row after them. On a form they take several rows: "Inflow" over "Level"."""
+    names, top, end = header.cells, header.top, header.place + 1
+    if not any(names) or (top[0] and top[0][0].strip() == "TOA5"):
+        return names, end
+    if header.place and _is_words(above := top[header.place - 1]):
+        counts, stacked = Counter(names), _stacked(above, names)
+        names = [longer if name and counts[name] > 1 else name for name, longer in zip(names, stacked, strict=False)]
+    while end < min(len(top), header.place + _MOST_NAME_ROWS) and _goes_on(names, top[end]):
+        names, end = _stacked(names, top[end]), end + 1
+    return names, end
+
+
+def _goes_on(names: Row, row: Row) -> bool:
+    """A name that has its unit is finished, so words under it are a remark."""
+    finished = any(cell.strip() and Heading.parse(0, name).unit for name, cell in zip(names, row, strict=False))
+    return _is_words(row) and row != names and not finished and not any(cell.endswith(":") for cell in row)
+
+
+def _is_words(row: Row) -> bool:
+    cells = [cell for cell in row if cell.strip()]
+    named = all(re.search(r"[^\W\d]", cell) and not _NO_VALUE.match(cell) and not VALUE.match(cell) for cell in cells)
+    return named and len(cells) > 1 and not is_units_row(row) and not is_comment(row)
+
+
+def _stacked(upper: Row, lower: Row) -> Row:
+    """A merged cell fills only its first column, and stands over the names that follow."""
+    names, group = [], ""
+    for over, under in zip_longest(upper, lower, fillvalue=""):
+        group = (over.strip() or group) if under.strip() else ""
+        names.append(f"{group} {under}".strip() if under.strip() else over)
+    return names
 
 
 def is_units_row(row: Row) -> bool:

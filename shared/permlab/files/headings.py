@@ -10,6 +10,7 @@ from permlab.files.text import western
 from permlab.units import Kind, is_unit
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\})\s*:?", re.DOTALL)
+_DATUM_AFTER = re.compile(r"([\])]) ?(abs|absolute|gauge)\.?$", re.IGNORECASE)  # "p (kPa) abs"
 _MAX_HEADER = 200
 _IN_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _WORD_START = re.compile(r"^|(?<=[ _,;:/-])|(?<=[a-z]{2})(?=[A-Z])")
@@ -47,7 +48,7 @@ class Heading:
     @classmethod
     def parse(cls, place: int, cell: str) -> "Heading":
         text = " ".join(western(cell[:_MAX_HEADER]).split())
-        match = _BRACKETED.fullmatch(tidy(text))
+        match = _BRACKETED.fullmatch(_DATUM_AFTER.sub(r" \2\1", tidy(text)))
         if match and match[1]:
             return cls(place, text, key_of(match[1]), bare_unit(match[2] or match[3] or match[4] or ""))
         return cls(place, text, key_of(text))

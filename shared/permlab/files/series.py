@@ -17,11 +17,12 @@ from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, listing
 from permlab.files.mapping import map_channels, sheet_headings, unread, unread_time
 from permlab.files.numbers import NumberReader
-from permlab.files.time_column import is_time_since_loading, time_as_duration, time_reader
+from permlab.files.time_column import is_time_since_loading, join_runs, time_as_duration, time_reader
 from permlab.files.times import ClockColumn
 from permlab.files.values import ChannelValues
 from permlab.readings import Floats, Readings
 from permlab.sheet import Sheet
+from permlab.sheet.written import head_falls
 
 MAX_HAND_READINGS = 10_000
 _MANY_HAND_READINGS = 1000  # more, with nothing else to show that they are a table, are a log that lacks its time
@@ -67,7 +68,8 @@ class ChannelColumns:
         self._values = ChannelValues(grid, sheet, self.headings)
         beside = grid.headings[self._time.place + 1 :][:1] if self._time else []
         self._milliseconds = next((heading for heading in beside if heading.key == "ms"), None)
-        self._burettes = not _BURETTES.isdisjoint(self.headings)
+        self._standpipe = "head" in self.headings and head_falls(sheet, self.headings)
+        self._burettes = self._standpipe or not _BURETTES.isdisjoint(self.headings)
         self.started: datetime | None = None
         self._has_seconds = True
 
@@ -134,6 +136,8 @@ class ChannelColumns:
                     t = t + np.array([int(cell[:9]) if cell.strip().isdecimal() else 0 for cell in cells]) % 1000 / 1000
                 if self._burettes:
                     _time_the_resets(t, keep, block)
+                if self._standpipe and count == 0 and len(t) < _MANY_HAND_READINGS and "head" in values:
+                    t = join_runs(t, values["head"])
                 keep = self._timed(t, keep, block)
                 if count == 0:
                     self.started, self._has_seconds = time.started, time.has_seconds
@@ -181,7 +185,7 @@ class ChannelColumns:
         steps = np.diff(first.t)
         if not steps.size or (self._sheet.file.kind == "log" and (steps > 0).any()):
             return False
-        if self._burettes and steps.any() and np.abs(steps[steps != 0]).min() > 60:
+        if self._burettes and steps.any() and (self._has_seconds or np.abs(steps[steps != 0]).min() > 60):
             steps = steps[steps != 0]  # a reset is written as two rows at one time
         forward, back = (steps > 0).mean(), (steps < 0).mean()
         if not self._has_seconds and forward + back < 0.75:

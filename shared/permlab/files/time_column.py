@@ -7,12 +7,13 @@ from datetime import datetime
 import numpy as np
 
 from permlab.errors import InputError
+from permlab.files.dates import BARE_CLOCK
 from permlab.files.elapsed import Elapsed
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, tidy
 from permlab.files.numbers import NumberReader, unit_of
 from permlab.files.stamps import is_stamp
-from permlab.files.times import BARE_CLOCK, ClockColumn
+from permlab.files.times import ClockColumn
 from permlab.files.values import ChannelValues
 from permlab.methods import Procedure
 from permlab.readings import Floats
@@ -63,12 +64,18 @@ def is_time_since_loading(grid: Grid, sheet: Sheet, heading: Heading, channels: 
     """Whether an oedometer's time starts again at each load."""
     if sheet.file.kind == "log" or sheet.method.procedure({*channels, *sheet.conditions}) is not Procedure.LOAD_STEPS:
         return False
-    time = SummedTime(grid, sheet, NumberReader(grid, sheet.file), heading)
+    time, parts, loads = SummedTime(grid, sheet, NumberReader(grid, sheet.file), heading), [np.empty(0)], set[str]()
     try:
         with closing(grid.blocks()) as blocks:
-            t = np.concatenate([np.empty(0), *(time.read(block.without_remarks()) for block in blocks)])
+            for block in map(RowBlock.without_remarks, blocks):
+                parts.append(time.read(block))
+                if "stress" in channels and len(loads) < 2:
+                    loads.update(filter(None, map(str.strip, block.column(channels["stress"]))))
     except InputError:  # timestamps, or a fault that reading it as a log will name
         return False
+    if len(loads) == 1:  # it is the logger that started again
+        return False
+    t = np.concatenate(parts)
     t = t[~np.isnan(t)]
     falls = np.flatnonzero(np.diff(t) < 0)
     # A clock of the day falls too, at midnight, but it does not begin near zero.
@@ -76,3 +83,9 @@ def is_time_since_loading(grid: Grid, sheet: Sheet, heading: Heading, channels: 
         return False
     grid.notes["loads"] = f"{grid.name}: {heading.label} starts again, and was read as the time since each loading"
     return True
+
+
+def join_runs(t: Floats, head: Floats) -> Floats:
+    """A stopwatch that is started again at each refill of the standpipe, as one clock."""
+    again = np.concatenate(([False], (t[1:] == 0) & (t[:-1] > 0) & (np.diff(head) > 0)))
+    return np.asarray(t + np.cumsum(np.where(again, np.roll(t, 1), 0.0)))

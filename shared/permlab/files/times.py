@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 
 from permlab.errors import InputError
+from permlab.files.dates import DateColumn
 from permlab.files.doubts import Unsettled
-from permlab.files.elapsed import serial_date
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, key_of, tidy
 from permlab.files.numbers import is_missing
@@ -24,7 +24,6 @@ _DAY_S = 86400.0
 _LATEST_S = 4e9  # 2096
 _PAIR_UNITS = {"mm_ss": 1 / 60, "m_ss": 1 / 60, "m_s": 1 / 60, "min_s": 1 / 60, "min_sec": 1 / 60}
 _PAIR_UNITS |= dict.fromkeys(("hh_mm", "h_mm", "h_m", "h_min", "hr_min", "hrs_min", "hr_mn"), 1.0)
-BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])[.h]?([0-5]\d)(?: ?h(?:rs)?)?")  # beside a date: "0830", "8.30", "8h30"
 _RETYPED = "mm_ss_00"
 _CLOCK_WORDS = re.compile(r"clock|of_day|24_?h")
 _EARLIEST_SHIFT_S = 5 * 3600  # a log whose first time is later than "5:00" is of the clock, and no stopwatch's
@@ -48,7 +47,7 @@ class ClockColumn:
         self._order = options.date_order or _order_in(self._unit) or (date and _order_in(date.unit or date.unit_below))
         self._local = LocalTimes(options.timezone) if options.timezone else None
         self._first: Stamps | None = None
-        self._last_date = ""
+        self._dates = DateColumn(grid, options, date) if date else None
         self._last_s, self._turns = np.nan, 0
         self._channel, self._had_pairs = "time", False
         self._retyped: bool | None = True if key_of(self._unit) == _RETYPED else None
@@ -59,7 +58,7 @@ class ClockColumn:
     def started(self) -> datetime | None:
         """The first timestamp, if its date is beyond doubt. It has a zone only if the file or sheet gives one."""
         first = self._first
-        if first is None or not first.year[0]:
+        if first is None or not first.year[0] or (self._dates and not self._dates.has_year):
             return None
         if self._order is None and first.unordered[0] and first.day[0] != first.month[0]:
             return None
@@ -118,19 +117,7 @@ class ClockColumn:
 
     def _cells(self, block: RowBlock) -> list[str]:
         cells = block.column(self._heading)
-        if self._date is None:
-            return cells
-        joined = []
-        for date, time in zip(block.column(self._date), cells, strict=True):
-            if clock := BARE_CLOCK.fullmatch(time.strip()):
-                time = f"{clock[1]}:{clock[2]}"
-            self._last_date = (
-                serial_date(date) or date.strip().removesuffix("T00:00:00") or self._last_date
-            )  # often written once a day
-            joined.append(
-                f"{self._last_date} {time.strip()}" if ":" in time or not is_missing(time, self._options) else ""
-            )
-        return joined
+        return self._dates.timestamps(block, cells) if self._dates else cells
 
     def _parse(self, cells: list[str], rows: Sequence[int]) -> Stamps:
         try:

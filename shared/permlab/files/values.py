@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from permlab.channel_units import BAROMETER, ChannelUnits, atmosphere_for
 from permlab.channels import CHANNELS
+from permlab.errors import InputError
 from permlab.files.grid import Grid, RowBlock
 from permlab.files.headings import Heading, key_of
 from permlab.files.mapping import named_heading
@@ -109,14 +109,32 @@ class ChannelValues:
     ) -> Floats:
         kind, heading = CHANNELS[channel], term.heading
         if kind == "time" and any(":" in cell for cell in cells):
-            return ClockColumn(self._grid, self._sheet.file, heading, term.unit).durations(block) * term.factor
-        convert = partial(units.conversion, channel)
+            return self._durations(numbers, channel, term, block, units)
+
+        def convert(unit: str) -> Conversion:
+            if term.absolute and channel != BAROMETER and pressure_unit(unit).datum != "absolute":
+                raise InputError(f"{unit!r} stands among absolute pressures; write them all one way")
+            return units.conversion(channel, unit)
+
         to_si = numbers.conversion(heading, kind, term.unit, channel, convert)
         values = numbers.read(heading, cells, block.rows, kind, to_si, convert)
         scale, offset = to_si or Conversion(1.0)
         blanks = [blank * scale + offset for blank in _LOGGER_BLANKS]
         values[np.isin(values, blanks) | (np.abs(values) > _OVER_RANGE * scale)] = np.nan
         return values * term.factor
+
+    def _durations(
+        self, numbers: NumberReader, channel: str, term: _Term, block: RowBlock, units: ChannelUnits
+    ) -> Floats:
+        """Under a unit such as [s], "45" may stand beside "1:30"."""
+        clock, place = ClockColumn(self._grid, self._sheet.file, term.heading, term.unit), term.heading.place
+        if not is_unit(term.unit or "", "time"):
+            return clock.durations(block) * term.factor
+        values, timed = np.empty(len(block.cells)), np.array([":" in row[place] for row in block.cells])
+        values[timed] = clock.durations(block.where(lambda row: ":" in row[place])) * term.factor
+        plain = block.where(lambda row: ":" not in row[place])
+        values[~timed] = self._read(numbers, channel, term, plain, plain.column(term.heading), units)
+        return values
 
     def _offset(self, channel: str, term: Column) -> float:
         if term.offset is None:
