@@ -120,7 +120,7 @@ def _faults(known: Known, now: float) -> dict[str, str]:
         progress = live.progress
         if live.silent:
             faults["silent"] = "readings have stopped; check the instruments and gateway"
-        elif progress.state == "fault":
+        elif progress.state == "fault" or progress.code:
             faults[progress.code or "fault"] = "; ".join(filter(None, (progress.reason, progress.advice)))
         if known.expected and known.expected.flag:
             faults[known.expected.flag.code] = known.expected.flag.message

@@ -4,19 +4,8 @@ from datetime import UTC, datetime
 
 from permlab.channels import CHANNELS, READ_AT, RESET
 from permlab.display import format_number
-from permlab.units import Kind
+from permlab.usual_units import USUAL_UNITS
 
-# The unit that a channel is shown in, and how many of it make the SI unit.
-_SHOWN: dict[Kind, tuple[str, float]] = {
-    "head": ("cm", 100),
-    "length": ("mm", 1e3),
-    "flow": ("mL/min", 6e7),
-    "volume": ("mL", 1e6),
-    "mass": ("g", 1e3),
-    "pressure": ("kPa", 1e-3),
-    "temperature": ("°C", 1),
-    "time": ("s", 1),
-}
 _CELL_NAMES = {"head_start": "Head at the start", "head_end": "Head at the end", READ_AT: "Time"}
 
 
@@ -38,7 +27,7 @@ def label(key: str) -> str:
 
 
 def shown_unit(channel: str) -> tuple[str, float]:
-    return _SHOWN[CHANNELS[channel]]
+    return USUAL_UNITS[CHANNELS[channel]]
 
 
 def reading(value: float, channel: str) -> str:

@@ -97,7 +97,7 @@ def _without_readings(live: LiveMessage, now: float) -> Attention | None:
 def _with_readings(live: LiveMessage, now: float, programme: ProgrammeStatus | None) -> Attention:
     progress = live.progress
     plain = Attention(Need.TIME, progress.state, progress.state, progress.advice, progress.reason, _timing(progress))
-    if progress.state == "fault":
+    if progress.state == "fault" or progress.code:  # a wild last row leaves a steady k standing
         name = _FAULT_NAMES.get(progress.code) or (progress.code or "fault").replace("-", " ")
         return replace(plain, need=Need.FAULT, headline=name if len(name) <= _HEADLINE_FITS else "fault", timing="")
     if programme and programme.state != "aborted":

@@ -55,6 +55,8 @@ def test_a_fault_is_named_and_keeps_its_start_until_it_is_another():
     later = said({"state": "fault", "code": "leak"}, now=NOW + 600, before=leak)
     stuck = said({"state": "fault", "code": "frozen-sensor"}, now=NOW + 700, before=later)
     assert (later.need, later.headline, later.since) == ("fault", "leak", NOW)
+    wild = said({"state": "steady", "by_hand": True, "code": "outlier", **K})
+    assert (wild.need, wild.state, wild.headline) == ("fault", "steady", "outlier")
     assert (stuck.headline, stuck.since) == ("stuck", NOW + 700)
 
 

@@ -4,6 +4,9 @@ import time
 
 import pytest
 
+from permlab.sheet import parse_sheet
+from permlab_console.bench.checks import questions
+from permlab_sim.hand_oedometer import HandReadOedometer
 from support.console import HAND_K, api, hand_rows, hand_sheet, post
 
 PIPES = {"apparatus": {"standpipe_area": "1 cm2", "tail_standpipe_area": "1 cm2"}}
@@ -84,3 +87,13 @@ def test_a_mend_after_stop_needs_a_reason_and_can_run_down_a_column(lab):
     assert lab.result("mended")["stages"][0]["k_ref_m_s"] == pytest.approx(HAND_K)
     said = [entry["text"] for entry in lab.http.get(f"{api('mended')}/actions").json() if entry["kind"] == "mend-row"]
     assert said == [f"mended row {number}, head from 1 cm to 10 cm: a nought was dropped" for number in (1, 2)]
+
+
+@pytest.mark.parametrize(("rezeroed", "one_clock"), [(False, False), (True, True)])
+def test_a_sound_oedometer_record_raises_no_question_and_a_slip_raises_one(rezeroed, one_clock):
+    rig = HandReadOedometer(rezeroed=rezeroed)
+    sheet = parse_sheet(rig.sheet("oed"))
+    rows = [row.values | ({"duration": row.at_s} if one_clock else {}) for row in rig.rows()]
+    assert questions(sheet, [], rows, "m/s") == []
+    rows[22] = rows[22] | {"settlement": rows[22]["settlement"] + 1e-3}
+    assert [question.row for question in questions(sheet, rows[:15], rows[15:], "m/s")] == [8]

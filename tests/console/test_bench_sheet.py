@@ -175,6 +175,7 @@ def test_rows_pasted_after_stop_are_a_logged_correction(browser, lab):
     with logged_in(browser, lab) as page:
         page.goto("/tests/late")
         drafts = page.locator("#drafts")
+        page.get_by_text("Add rows, as a logged correction").click()
         paste(ready(drafts.get_by_label("Time")), [header, *lines])
         page.get_by_role("button", name="April 3").click()
         expect(drafts.get_by_label("Time").last).to_have_value("2025-04-03 12:30")
@@ -193,3 +194,33 @@ def test_rows_pasted_after_stop_are_a_logged_correction(browser, lab):
         lab.http.get("/api/tests/late/readings").json()[0]["time"]
         == datetime.fromisoformat("2025-04-03T10:30+13:00").timestamp()
     )
+
+
+def test_times_are_read_as_spreadsheets_and_people_write_them(browser, lab):
+    morning = "2025-03-09 08:30"
+    cases = {
+        "2025-03-09T08:30:15": "2025-03-09 08:30:15",
+        "2025/3/9 0830": morning,
+        "9.3.25 8.30": morning,
+        "Sun 9 Mar 2025, 8:30 AM": morning,
+        "March 9, 2025 12:05 am": "2025-03-09 00:05",
+        "09-Mar-25 4:00 PM": "2025-03-09 16:00",
+        "2025-03-08T19:30:00Z": morning,
+        "16:00": "2025-03-09 16:00",  # after the row above
+        "8:00": "2025-03-10 08:00",
+        "31/02/2025 8:30": None,
+        "2025-03-09": None,
+        "25:00": None,
+        "45725.354": None,
+    }
+    with logged_in(browser, lab) as page:
+        page.goto("/log")
+        read = page.evaluate(
+            """async (texts) => {
+                const { readMoment, written } = await import("/static/moments.js");
+                const moments = texts.map((text) => readMoment(text, "day-first", new Date(2025, 2, 9, 8, 30)));
+                return moments.map((moment) => moment && written(moment));
+            }""",
+            list(cases),
+        )
+    assert dict(zip(cases, read, strict=True)) == cases

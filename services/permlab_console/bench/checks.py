@@ -131,23 +131,34 @@ def _of_loads(sheet: Sheet, rows: Sequence[Cells]) -> Iterator[tuple[int, str]]:
         before = last.get("stress", 0.0) if last else 0.0
         if last and before >= _SEATING_PA and stress > _LOAD_RATIO * before:
             yield load[0][0], _jump("stress", load[0][1], last)
-        yield from _of_one_load(load, _FIRST_SETTLEMENT * (sheet.specimen.height or math.inf))
+        first = load[0][1]["duration"]
+        origin_s = first if last and first >= last["duration"] else 0.0  # one clock may run through every load
+        yield from _of_one_load(load, origin_s, _FIRST_SETTLEMENT * (sheet.specimen.height or math.inf))
         last = load[-1][1]
 
 
-def _of_one_load(load: Sequence[tuple[int, Cells]], first_m: float) -> Iterator[tuple[int, str]]:
-    """Each reading is set against the last one that was not doubted."""
+def _of_one_load(load: Sequence[tuple[int, Cells]], origin_s: float, first_m: float) -> Iterator[tuple[int, str]]:
+    """A doubted reading is passed over, unless the next one agrees with it."""
     start = last = load[0][1]
+    doubted: Cells | None = None
     for index, row in load[1:]:
-        so_far, step = last["settlement"] - start["settlement"], row["settlement"] - last["settlement"]
-        growth = math.sqrt(row["duration"] / last["duration"]) if last["duration"] and last is not start else None
-        most = _BEYOND_ROOT_TIME * (growth - 1) * abs(so_far) + 3 * _GAUGE_PLAY_M if growth else first_m
-        way = math.copysign(1, so_far) if abs(so_far) > _GAUGE_PLAY_M else 0.0
-        if row["duration"] <= last["duration"]:
-            yield index, "its time is not after that of the row above. For a new load, change the stress"
-        elif way * step < -_GAUGE_PLAY_M:
-            yield index, f"the gauge has gone back by {cell('settlement', abs(step))}"
-        elif abs(step) > most:
-            yield index, f"the gauge has jumped by {cell('settlement', abs(step))}, far more than the rows above"
+        doubt = _gauge_doubt(start, last, row, origin_s, first_m)
+        if doubt and (doubted is None or _gauge_doubt(start, doubted, row, origin_s, first_m)):
+            doubted = row
+            yield index, doubt
         else:
-            last = row
+            last, doubted = row, None
+
+
+def _gauge_doubt(start: Cells, last: Cells, row: Cells, origin_s: float, first_m: float) -> str | None:
+    if row["duration"] <= last["duration"]:
+        return "its time is not after that of the row above. For a new load, change the stress"
+    so_far, step = last["settlement"] - start["settlement"], row["settlement"] - last["settlement"]
+    if abs(so_far) > _GAUGE_PLAY_M and step * math.copysign(1, so_far) < -_GAUGE_PLAY_M:
+        return f"the gauge has gone back by {cell('settlement', abs(step))}"
+    most_m = first_m
+    if last is not start and last["duration"] > origin_s:
+        growth = math.sqrt((row["duration"] - origin_s) / (last["duration"] - origin_s))
+        most_m = _BEYOND_ROOT_TIME * (growth - 1) * max(abs(so_far), _GAUGE_PLAY_M) + 3 * _GAUGE_PLAY_M
+    jumped = f"the gauge has jumped by {cell('settlement', abs(step))}, far more than in the rows above"
+    return jumped if abs(step) > most_m else None

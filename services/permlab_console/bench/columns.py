@@ -34,7 +34,7 @@ def chosen_columns(
         way = (*way, *_PRESSURES)
     return {
         name: _column(sheet, name, wanted.get(name, []), written.get(name))
-        for name in (*way, *(name for name in CHANNELS if name in read))
+        for name in (*way, *(name for name in CHANNELS if name in read), "temperature")
     }
 
 

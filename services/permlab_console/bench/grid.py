@@ -64,7 +64,7 @@ class Entry:
 class Grid:
     entry: Entry
     ways: list[Way]
-    way: Way | None
+    way: Way | None  # None for columns of the user's own
     extra: list[str]  # channels that can be given a column too
     stages: list[tuple[int, list[GridRow]]]
 
@@ -86,10 +86,12 @@ def grid(sheet: Sheet, rows: list[BenchRow], columns: dict[str, WrittenColumn]) 
     schedule, remaining = _schedule(sheet, rows, columns)
     described = [_described(sheet, name, column, cells[name], clocked) for name, column in columns.items()]
     ways = [Way(_way_label(way, is_clock_reading(sheet, way)), way) for way in sheet.method.hand_forms]
+    fitting = [way for way in ways if columns.keys() >= set(way.channels)]
+    fitting = [way for way in fitting if way.channels[0] == next(iter(columns))] or fitting
     return Grid(
         Entry(described, clocked, schedule, remaining, empty=not rows),
         ways,
-        max(ways, key=lambda way: (tuple(columns)[: len(way.channels)] == way.channels) * len(way.channels)),
+        max(fitting, key=lambda way: len(way.channels), default=None),
         [name for name in _EXTRA if name not in columns and not schedule],
         [(stage, list(members)) for stage, members in groupby(shown, lambda each: each.row.stage)],
     )

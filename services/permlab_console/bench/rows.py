@@ -32,7 +32,7 @@ class BenchRow(BaseModel):
     @property
     def cells(self) -> dict[str, float]:
         """As the reducer takes them."""
-        return self.values | ({READ_AT: self.time} if self.time else {}) | ({RESET: 1.0} if self.reset else {})
+        return self.values | ({} if self.time is None else {READ_AT: self.time}) | ({RESET: 1.0} if self.reset else {})
 
 
 def has_loads(sheet: Sheet) -> bool:

@@ -25,6 +25,11 @@ def _when(unix_s: float) -> Markup:
     return Markup('<time datetime="{}">{:%Y-%m-%d %H:%M} UTC</time>').format(moment.isoformat("T", "seconds"), moment)
 
 
+def _unbroken(text: str) -> Markup:
+    """A line must not break inside "4.55e-4"."""
+    return Markup(" ").join(Markup('<span class="whole">{}</span>').format(word) for word in text.split())
+
+
 def _sentence(text: str) -> str:
     """A symbol, such as k or d10, keeps its case."""
     return text if re.match(r"([a-z]|cv|mv|[a-z]\d+)\b(?<!^a)", text) else text[:1].upper() + text[1:]
@@ -44,7 +49,7 @@ def _templates(unit: DisplayUnit) -> Environment:
     templates.globals.update(why_not_judged=why_not_judged)
     templates.filters.update(
         k=lambda k, digits=3: display.format_k(k, unit, digits),
-        interval=lambda interval: display.format_interval(interval, unit),
+        interval=lambda interval: _unbroken(display.format_interval(interval, unit)),
         number=display.format_number,
         percent=display.format_percent,
         elapsed=display.format_elapsed,

@@ -124,9 +124,9 @@ function rowAt(index, moment) {
   const row = {};
   if (drafts[index].time && !moment) throw ["time", "cannot be read; write it as 8:30 or 2026-03-09 08:30"];
   if (moment) row.time = zoned(moment);
-  for (const { key, held, stated } of all) {
+  for (const { key, held, stated, last } of all) {
     const { value, placeholder } = inputAt(index, key);
-    const text = value.trim() || (held && placeholder !== stated ? placeholder : "");
+    const text = value.trim() || (held && (last || placeholder !== stated) ? placeholder : "");
     if (text) row[key] = decimal(text);
     else if (key === "duration" && !stated) throw [key, "is missing"];
   }
@@ -219,4 +219,7 @@ const wanted = kept?.columns ?? (columns.entry().empty && !columns.asked() && lo
 if (wanted) await columns.show(wanted);
 drafts = kept?.drafts ?? blank();
 draw();
-if (kept) (bench.open = true), tell(form, "These rows were typed earlier, and are not stored yet.");
+if (kept) {
+  bench.open = form.closest("details").open = true;
+  tell(form, "These rows were typed earlier, and are not stored yet.");
+}
