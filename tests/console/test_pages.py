@@ -134,7 +134,7 @@ def test_a_manual_rig_on_a_tablet(browser, lab):
             for size in (PHONE, TABLET):
                 resize(page, size)
                 assert fits_its_screen(page), (path, size)
-                expect(page.get_by_role("link", name="Wall", exact=True)).to_be_in_viewport(ratio=0.99)
+                expect(page.locator(".top nav a").last).to_be_in_viewport(ratio=0.99)
 
 
 def test_an_upload_and_its_materials_page(browser, lab):
