@@ -98,12 +98,11 @@ def _log_time_from(curve: Curve, scale_s: float, primary_m: float) -> Constructi
     # The start is a parabola, so the movement from t to 4t equals that from the zero to t.
     early = np.maximum(scale_s * _PARABOLA, first_s)
     zero = float(np.mean(2 * curve.at(early) - curve.at(4 * early)))
-    tangent = _steepest(curve, max(0.02 * scale_s, first_s), TAIL_FROM * scale_s)[1]
+    steep_s, tangent = _steepest(curve, max(0.02 * scale_s, first_s), TAIL_FROM * scale_s)
     # What little primary consolidation is left would tilt the line of a short tail.
     left = primary_m * (1 - degree(curve.t[tail] / scale_s))
     secondary = _line(np.log10(curve.t[tail]), curve.movement[tail] + left, curve.weight[tail])
-    bend = tangent.slope - max(secondary.slope, 0)
-    if bend <= max((1 - _FLATTER) * tangent.slope, _BEND_IN_NOISES * curve.noise_m * 2**0.5 / np.log10(_CHORD)):
+    if secondary.slope >= _FLATTER * tangent.slope or not _bends_beyond_noise(curve, steep_s, secondary):
         return None
     end = secondary.at((secondary.intercept - tangent.intercept) / (tangent.slope - secondary.slope))
     t = np.geomspace(first_s, curve.t[-1], 600)
@@ -111,6 +110,13 @@ def _log_time_from(curve: Curve, scale_s: float, primary_m: float) -> Constructi
     if t50 is None or end <= zero:
         return None
     return Construction(zero, end - zero, t50, t50 / T50, tangent, secondary)
+
+
+def _bends_beyond_noise(curve: Curve, steep_s: float, secondary: StraightLine) -> bool:
+    """Judged over twice the tangent's chord, where noise counts for half as much."""
+    t = np.array([max(steep_s / _CHORD, curve.t[0]), steep_s * _CHORD])
+    gain = np.diff(curve.at(t)) - max(secondary.slope, 0) * np.diff(np.log10(t))
+    return bool(gain[0] > _BEND_IN_NOISES * 2**0.5 * curve.noise_m)
 
 
 def _steepest(curve: Curve, from_s: float, to_s: float) -> tuple[float, StraightLine]:
