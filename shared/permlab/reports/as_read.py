@@ -40,8 +40,9 @@ def read_rows(report: Report, excluded: bool) -> list[ReadRow]:
     for label, point in numbered_points(report.result):
         if not point.row or is_excluded(point) != excluded:
             continue
-        if point.opening_row and not (rows and (rows[-1].at_s, rows[-1].cells) == (point.start_s, point.opening_row)):
-            rows.append(ReadRow("", point.start_s, point.opening_row))
+        if point.opening_row and not (rows and rows[-1].cells == point.opening_row):
+            began_s = point.end_s - point.duration_s if point.end_s is not None and point.duration_s else None
+            rows.append(ReadRow("", began_s, point.opening_row))
         rows.append(ReadRow(label, point.end_s if point.opening_row else None, point.row))
     return rows
 
@@ -59,7 +60,10 @@ def readings_listing(report: Report, excluded: bool = False) -> Listing:
     def of(channel: str) -> ListingColumn:
         unit, factor = as_written(report, channel)
         name = _NAMES.get(channel) or channel.replace("_", " ").capitalize()
-        return ListingColumn(name, unit, _with_same_places([row.cells.get(channel) for row in rows], factor))
+        values = [row.cells.get(channel) for row in rows]
+        if channel == "duration" and any(value and value >= 3600 for value in values):
+            return column(name, "h:m:s", values, format_elapsed)
+        return ListingColumn(name, unit, _with_same_places(values, factor))
 
     return filled(
         "Excluded readings" if excluded else "Readings",

@@ -7,11 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 HEIGHT_IN = 2.3
 INK, GREY, SHADE = "#1F3A5F", "#7A8694", "#2E8B57"
 STAGE_COLOURS = (INK, "#C8651B", "#2E8B57", "#8E4B9E", "#2B8FB8", "#8C6D1F")
+ROUND_STEPS = (1, 2, 5, 10)
 _DPI = 200
 _GAP = {"wspace": 0.07}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -46,6 +47,7 @@ def _scale_ticks(axes: Axes) -> None:
     """Moves the power of ten from a linear axis's numbers to its label."""
     if axes.get_yscale() != "linear":
         return
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=ROUND_STEPS))  # the same ticks whatever room the layout leaves
     ticks = axes.get_yticks()
     power = math.floor(math.log10(max(map(abs, axes.get_ylim()))))
     if -2 < power < 4:

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from permlab.display import format_number, in_unit
 from permlab.reports import construction_charts
-from permlab.reports.chart_style import GREY, INK, SHADE, STAGE_COLOURS, label, picture
+from permlab.reports.chart_style import GREY, INK, ROUND_STEPS, SHADE, STAGE_COLOURS, label, picture
 from permlab.reports.notes import is_excluded
 from permlab.reports.report import Report
 from permlab.reports.tables import has_load_steps, is_timed
@@ -18,7 +18,6 @@ from permlab.results import Point, Stage
 
 _MARKS = {"steady": ("o", SHADE), "unsteady": ("^", "#C8861B"), "rejected": ("X", "#B3372F")}
 _TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
-_ROUND_STEPS = (1, 2, 5, 10)
 
 Draw = Callable[[Report, Axes], None]
 
@@ -75,6 +74,12 @@ def _k_axis(axes: Axes, values: list[float]) -> None:
     elif half := max(0.65 * (high - low), 0.1 * abs(high)):
         bottom = (low + high) / 2 - half
         axes.set_ylim(max(bottom, 0) if low >= 0 else bottom, (low + high) / 2 + half)
+    for bars in axes.containers:
+        if bars.get_label() == "rejected" and not np.array_equal(
+            k := bars[0].get_ydata(), np.clip(k, *axes.get_ylim())
+        ):
+            bars[0].set(ydata=np.clip(k, *axes.get_ylim()), clip_on=False)
+            bars.set_label("off scale")
 
 
 def _plot_points(axes: Axes, report: Report, placed: list[tuple[float, Point]]) -> list[float]:
@@ -163,7 +168,7 @@ def _velocity(report: Report, axes: Axes) -> None:
     if unused:
         axes.plot(*zip(*unused, strict=True), "o", color=GREY, mfc="none", ms=4, label="not used")
     axes.set(xlim=(0, None), ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(7, steps=_ROUND_STEPS))
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=ROUND_STEPS))
     names = axes.get_legend_handles_labels()[1]
     if 1 < len(names) <= 8 or names == ["not used"]:
         axes.legend(fontsize=6.5, frameon=False, loc="upper left")  # which velocity leaves empty
@@ -185,7 +190,7 @@ def _k_by_void_ratio(report: Report, axes: Axes) -> None:
         if s.void_ratio and s.k_ref_m_s
     ]
     _k_axis(axes, _plot_points(axes, report, placed))
-    axes.xaxis.set_major_locator(MaxNLocator(7, steps=_ROUND_STEPS))
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=ROUND_STEPS))
     label(axes, "k against void ratio", "Void ratio", f"{k_name(report.result)}, {report.unit}")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from statistics import multimode
 
 from permlab.display import MISSING, format_k, format_margin
 from permlab.reports import verdicts
@@ -22,7 +23,7 @@ class JobRow:
     @property
     def label(self) -> str:
         test = self.report.result.test
-        return f"{test}, stage {self.number}" if len(self.report.result.stages) > 1 else test
+        return f"{test}, stage\xa0{self.number}" if len(self.report.result.stages) > 1 else test
 
     @property
     def verdict(self) -> str:
@@ -33,17 +34,18 @@ class JobRow:
         return limits.outcome(self.stage) if limits else verdicts.standing(self.stage)
 
     @property
-    def remarks(self) -> str:
-        report, stage = self.report, self.stage
-        if report.voided is not None:
-            return ""
-        parts = []
-        if stage.k_ref_m_s is not None:
-            parts.append(verdicts.k_name(report.result, stage))
-        if report.limits:
-            why = why_not_judged(stage)
-            parts += filter(None, [why, f"required: {verdicts.requirement(report.limits, report.unit)}"])
-        return "; ".join(filter(None, [*parts, verdicts.criteria_caveat(stage)]))
+    def caveats(self) -> str:
+        """What must be read with the verdict."""
+        why = why_not_judged(self.stage) if self.report.limits and self.report.voided is None else None
+        return "; ".join(filter(None, (why, verdicts.criteria_caveat(self.stage))))
+
+    @property
+    def k_name(self) -> str | None:
+        return None if self.stage.k_ref_m_s is None else verdicts.k_name(self.report.result, self.stage)
+
+    @property
+    def required(self) -> str | None:
+        return verdicts.requirement(self.report.limits, self.report.unit) if self.report.limits else None
 
 
 def job_rows(reports: Sequence[Report]) -> list[JobRow]:
@@ -70,12 +72,13 @@ def job_facts(reports: Sequence[Report]) -> list[tuple[str, str]]:
 
 
 def sample_name(project: Project) -> str:
-    depth = None if project.sample_depth is None else f"{project.sample_depth:.2f} m"
+    depth = None if project.sample_depth is None else f"{project.sample_depth:.2f}\xa0m"
     return ", ".join(filter(None, (project.location, project.sample, depth)))
 
 
 def job_listing(reports: Sequence[Report]) -> Listing:
     rows, unit = job_rows(reports), reports[0].unit
+    usual = next(iter(multimode(filter(None, (row.k_name for row in rows)))), "k")
 
     def once(show: Callable[[Report], str]) -> Callable[[JobRow], str]:
         return lambda row: show(row.report) if row.number == 1 else ""
@@ -83,7 +86,13 @@ def job_listing(reports: Sequence[Report]) -> Listing:
     def state(row: JobRow) -> str:
         stress = scaled(row.stage.effective_stress_pa, 1e-3)
         parts = (("e\xa0", fixed(row.stage.void_ratio, 3), ""), ("", stress, "\xa0kPa"))
-        return ", ".join("".join(part) for part in parts if part[1] != MISSING)
+        known = ["".join(part) for part in parts if part[1] != MISSING]
+        return ", ".join([*known, *([row.k_name] if row.k_name and row.k_name != usual else [])])
+
+    def limits(row: JobRow) -> str:
+        wanted = row.report.limits
+        ends = (("≥", wanted.k_at_least), ("≤", wanted.k_at_most)) if wanted else ()
+        return " ".join(f"{sign}\xa0{format_k(k, unit)}" for sign, k in ends if k)
 
     def about(report: Report) -> str:
         return "; ".join(filter(None, (sample_name(report.sheet.project), report.sheet.method.title.lower())))
@@ -92,12 +101,12 @@ def job_listing(reports: Sequence[Report]) -> Listing:
         "Summary of results",
         [
             column("Test", "", rows, lambda row: row.label, words=True),
-            column("Sample and method", "", rows, once(about), words=True),
+            column("Sample, method", "", rows, once(about), words=True),
             column("State", "", rows, state, words=True),
-            column("k", unit, rows, lambda row: format_k(row.stage.k_ref_m_s, unit)),
+            column(usual, unit, rows, lambda row: format_k(row.stage.k_ref_m_s, unit)),
             column("95%", "", rows, lambda row: format_margin(row.stage.k_ref_m_s, row.stage.k_ref_ci95_m_s)),
-            column("Verdict", "", rows, lambda row: row.verdict, words=True),
-            column("Remarks", "", rows, lambda row: row.remarks, words=True),
+            column("Required", unit, rows, limits, words=True),
+            column("Verdict", "", rows, lambda row: ": ".join(filter(None, (row.verdict, row.caveats))), words=True),
             column("Report", "", rows, once(short_status), words=True),
         ],
     )

@@ -1,5 +1,6 @@
 """A result as tables and sentences, for the terminal and the printed report alike."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -208,7 +209,7 @@ def budget_text(stage: Stage) -> str:
 def budget_listing(result: Result) -> Listing:
     """Each source's 95% half-width as a share of k: a row a source, or with several stages a row a stage."""
     stages = [(str(number), stage) for number, stage in enumerate(result.stages, 1) if stage.budget]
-    totals = [format_margin(stage.k_ref_m_s, stage.k_ref_ci95_m_s) for _, stage in stages]
+    totals = [f"±{format_percent(math.hypot(*(item.relative for item in stage.budget)))}" for _, stage in stages]
     if len(result.stages) > 1 or not stages:
         columns = [
             ListingColumn("Stage", "", [number for number, _ in stages], words=True),

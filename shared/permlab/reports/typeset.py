@@ -52,7 +52,8 @@ _EAST_ASIAN = {
     "MSung-Light": "big5",
 }
 _PADDING = 4
-_NARROWEST = 9.0  # times the type size: the least to which a column of words is squeezed
+_LONGEST_WORD = 12.0  # times the type size
+_PROSE_GAP = 8 * mm
 _LABEL = 34 * mm
 _WIDEST_GAP = 18 * mm  # the eye loses its row across more
 
@@ -157,17 +158,28 @@ def _column_widths(columns: Sequence[ListingColumn]) -> tuple[float, list[float]
     """The size of type, and the widths. The widest columns of words give way first, and then the type shrinks."""
     headings = [max(pdfmetrics.stringWidth(column.name, BOLD, 1), _width(column.unit)) for column in columns]
     ems = [max(heading, *map(_width, column.cells)) for column, heading in zip(columns, headings, strict=True)]
+    least = [max(heading, _narrowest(column)) for column, heading in zip(columns, headings, strict=True)]
     room = WIDTH - (2 * _PADDING + 0.5) * len(columns)
     while sum(ems) * SMALL.fontSize > room:
-        loose = [n for n, column in enumerate(columns) if column.words and ems[n] > max(headings[n], _NARROWEST) + 0.1]
-        if not loose:
+        if not (loose := [n for n, em in enumerate(ems) if em > least[n] + 0.1]):
             break
         ems[max(loose, key=ems.__getitem__)] -= 0.1
     size = min(float(SMALL.fontSize), room / sum(ems))
     spare = (room - size * sum(ems)) / len(columns)
-    if not all(column.words for column in columns) and (spare - _WIDEST_GAP) * len(columns) > WIDTH / 4:
-        spare = _WIDEST_GAP
-    return size, [size * em + 0.5 + 2 * _PADDING + spare for em in ems]
+    spares = [spare] * len(columns)
+    if all(column.words for column in columns):  # whose last is the one to be read
+        spares = [min(spare, _PROSE_GAP)] * (len(columns) - 1)
+        spares.append(spare * len(columns) - sum(spares))
+    elif (spare - _WIDEST_GAP) * len(columns) > WIDTH / 4:
+        spares = [_WIDEST_GAP] * len(columns)
+    return size, [size * em + 0.5 + 2 * _PADDING + more for em, more in zip(ems, spares, strict=True)]
+
+
+def _narrowest(column: ListingColumn) -> float:
+    """At a size of one point. Numbers never wrap, and only a very long word is broken."""
+    if not column.words:
+        return max(map(_width, column.cells))
+    return min(max(_width(word) for cell in column.cells for word in cell.split(" ")), _LONGEST_WORD)
 
 
 def _width(text: str) -> float:

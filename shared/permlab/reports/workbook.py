@@ -70,8 +70,10 @@ def _job_record(row: job.JobRow) -> Record:
         "void_ratio": row.stage.void_ratio,
         "effective_stress [Pa]": row.stage.effective_stress_pa,
         **of_stage,
+        "k_ref is": row.k_name,
+        "required": row.required,
         "verdict": row.verdict,
-        "remarks": row.remarks or None,
+        "remarks": row.caveats or None,
         "report": status.short_status(report),
     }
 
