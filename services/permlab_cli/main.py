@@ -10,9 +10,12 @@ from permlab import __version__
 from permlab.errors import InputError
 
 # In the order of `permlab --help`. Each module registers a command of its own name, and perhaps more.
-_MODULES = "demo init check up reduce report replay fit predict grading infiltrate simulate grafana backup records"
+_MODULES = (
+    "demo init check up reduce report replay fit predict grading imports infiltrate simulate grafana backup records"
+)
 _ALSO = {
     "run": "up",
+    "import": "imports",
     "restore": "backup",
     "rebuild": "backup",
     "repair": "backup",

@@ -2,10 +2,9 @@
 
 from permlab.sheet.profile import Profile
 from permlab.soils.fits.models import median_k
-from permlab.soils.grain.lab_model import FORMULA
-from permlab.soils.grain.predict import LAB
 from permlab.soils.infiltration import Design, Layer, design
 from permlab.soils.materials import MaterialReport
+from permlab.soils.typical import predicted_k
 
 
 def design_for(profile: Profile, report: MaterialReport) -> Design | None:
@@ -22,5 +21,5 @@ def _own_k(report: MaterialReport) -> tuple[float, str] | None:
     for permeant in ("water", "air"):
         if ks := [m.k_m_s for m in report.stages if m.k_m_s and not m.excluded and m.permeant == permeant]:
             return median_k(ks), f"measured in {permeant}"
-    predicted = {p.method: p.k_m_s for p in report.predictions if p.k_m_s and not p.outside_range}
-    return next(((predicted[method], method) for method in (LAB, FORMULA) if method in predicted), None)
+    predicted = predicted_k(report)
+    return (predicted.k_m_s, predicted.method or "") if predicted else None

@@ -42,7 +42,7 @@ class Bench:
 
     def shows(self, material, query, *rows):
         """Waits until InfluxDB holds exactly these rows for a material."""
-        text, seen = query.replace("WHERE", f"WHERE material = '{material}' AND"), []
+        text, seen = query.replace("WHERE", f"WHERE material = '{material}' AND current = 1 AND"), []
 
         def arrived():
             seen[:] = [tuple(row.values())[1:] for row in self.influxdb.query(text)]
@@ -87,7 +87,7 @@ def a_stage_is_added(bench):
     bench.measure("b", law(0.7))
     bench.line(2, SLOPE)
     bench.post("tests/b/stages", void_ratio=0.6)
-    bench.measure("b", law(0.6))
+    bench.measure("b", law(0.6) * 1.7 / 1.6)  # the specimen is shorter, so more flows
     bench.line(3, SLOPE)
     bench.lab.stop_test("b")
     bench.shows("sand", "SELECT stage, void_ratio FROM fit_point WHERE test = 'b'", ("1", 0.7), ("2", 0.6))

@@ -13,6 +13,7 @@ from permlab.sheet.specification import Specification
 from permlab.soils import materials
 from permlab.soils.fits.records import Answer, Limit, ModelName, Permeant
 from permlab.units import Kind, quantity
+from permlab_console.actions.imports import imports_of
 from permlab_console.actions.operations import signed
 from permlab_console.api.bodies import SpecificationBody
 from permlab_console.dependencies import TheLab
@@ -32,7 +33,7 @@ def report_of(lab: Lab, name: str) -> materials.MaterialReport:
     """An empty report while the fitting service has yet to make one."""
     if report := lab.report(name):
         return report
-    if not lab.archive.tests(material=name, limit=1):
+    if not lab.archive.tests(material=name, limit=1) and not imports_of(lab).of_material(name):
         raise NotFound(f"no test is on a material called {name!r:.220}; look for it in the list of materials")
     return materials.MaterialReport(material=name)
 
@@ -46,7 +47,7 @@ def _si(key: str, text: str | None, kind: Kind) -> float | None:
 
 @router.get("")
 def list_materials(lab: TheLab) -> list[str]:
-    """Every material that a test names."""
+    """Every material that a test names, or that has imported results."""
     return lab.archive.materials()
 
 
@@ -100,7 +101,7 @@ def read_specification(lab: TheLab, name: str) -> SpecifiedLimits:
 
 @router.post("/{name:name}/specification")
 async def specify(lab: TheLab, name: str, body: SpecificationBody) -> SpecifiedLimits:
-    """Sets the material's specification, or with neither limit removes it."""
+    """Sets the specification for its running and later tests, or with neither limit removes it."""
     await asyncio.to_thread(report_of, lab, name)
     table = body.model_dump(exclude={"operator"}, exclude_none=True)
     if table:

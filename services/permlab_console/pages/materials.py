@@ -8,34 +8,27 @@ from fastapi.responses import HTMLResponse
 from permlab.display import format_interval, format_k
 from permlab.schema import parse
 from permlab.sheet.specification import Specification
-from permlab.soils.fits.records import Answer, Limit, MeasuredK
+from permlab.soils.fits.records import Answer, Limit
+from permlab.soils.typical import typical_k
 from permlab_console.api.bodies import Detail
 from permlab_console.api.materials import density_for, k_at, report_of
 from permlab_console.dependencies import TheLab
-from permlab_console.lab import Lab
-from permlab_console.pages import charts, fields
+from permlab_console.pages import fields, material_charts
 from permlab_console.pages.layout import page
+from permlab_console.pages.material_stages import stage_rows
 
 router = APIRouter()
 _PAGE = 40
-
-
-def _began(lab: Lab, stages: list[MeasuredK]) -> list[float | None]:
-    """When each stage began, which is how an action names it. None if its test has changed since the fit."""
-    results = {test: lab.archive.result(test) for test in {stage.test for stage in stages}}
-    times = {
-        (test, index): stage.began_s
-        for test, stored in results.items()
-        for index, stage in enumerate(stored.result.stages if stored else [])
-    }
-    return [times.get((stage.test, stage.stage)) for stage in stages]
+_MOST_STAGES = 200  # the page is made again every few seconds
 
 
 @router.get("/materials")
 def materials(
     request: Request, lab: TheLab, search: str = "", offset: Annotated[int, Query(ge=0, le=10**9)] = 0
 ) -> HTMLResponse:
-    names = [name for name in lab.archive.materials() if search.strip().casefold() in name.casefold()]
+    names = [
+        name for name in lab.archive.materials() if all(word in name.casefold() for word in search.casefold().split())
+    ]
     names.sort(key=str.casefold)
     return page(
         request,
@@ -67,16 +60,21 @@ def density_in_words(lab: TheLab, limits: Annotated[list[Limit], Depends(density
 @router.get("/materials/{name:name}")
 def material(request: Request, lab: TheLab, name: str) -> HTMLResponse:
     report, written = report_of(lab, name), lab.archive.specification(name)
-    drawn = [charts.material_fit(report, lab.unit, goetz=goetz) for goetz in (False, True)]
+    limits = parse(Specification, written, "specification") if written else None
+    older = [stage for stage in report.stages[:-_MOST_STAGES] if stage.suspect or stage.excluded]
     return page(
         request,
         "material.html",
         report=report,
-        began=_began(lab, report.stages),
+        typical=typical_k(report),
+        rows=stage_rows(lab, older + report.stages[-_MOST_STAGES:], limits),
+        imported=sum(bool(stage.imported) for stage in report.stages),
+        suspects=sum(bool(stage.suspect) and not stage.excluded for stage in report.stages),
         written=written or {},
-        limits=parse(Specification, written, "specification") if written else None,
-        charts=[chart for chart in drawn if chart],
-        grading=charts.grading_curve(report.grading) if report.grading else None,
+        limits=limits,
+        chart=material_charts.against_void_ratio(report, lab.unit),
+        packing=material_charts.against_packing(report, lab.unit),
+        grading=material_charts.grading_curve(report.grading) if report.grading else None,
         bounds=[
             fields.measured(f"k_at_{end}", f"k at {end}", "conductivity", unit=lab.unit) for end in ("least", "most")
         ],

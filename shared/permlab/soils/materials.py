@@ -31,6 +31,11 @@ class MaterialReport(Record):
     infiltration: Design | None = None
     notes: list[str] = []
 
+    @property
+    def is_corrected(self) -> bool:
+        """Whether every measured k was corrected to the reference temperature."""
+        return all(stage.temperature_corrected for stage in self.stages if stage.k_m_s and not stage.excluded)
+
     def fit(self, permeant: str | None = None) -> Fit:
         """The fit for a permeant; by default water's, or air's if only that has a line."""
         fits = [fit for fit in self.fits if permeant in (None, fit.permeant)]

@@ -48,6 +48,7 @@ class PastResult(Record):
     permeant: Permeant = "water"
     method: str | None = None
     excluded: bool = False
+    temperature_corrected: bool = True
 
     def measured(self, test: str, stage: int, imported: str | None = None) -> MeasuredK:
         return MeasuredK(test=test, stage=stage, imported=imported, **dict(self))

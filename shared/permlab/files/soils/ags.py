@@ -34,6 +34,7 @@ _CV_M2_S = {
 _MV_PER_PA = {"m2/mn": 1e-6, "1/mpa": 1e-6, "mpa-1": 1e-6, "m2/kn": 1e-3, "1/kpa": 1e-3, "kpa-1": 1e-3}
 # AGS4 has no heading for the temperature that k is corrected to, so labs put it in the remark.
 _REFERENCE_TEMPERATURE = re.compile(r"reference temperature\D{0,4}(\d{1,2}(?:\.\d+)?) ?(?:deg|°)? ?C", re.IGNORECASE)
+_UNCORRECTED = re.compile(r"(?:uncorrected|not corrected) (?:for temperature|to it)", re.IGNORECASE)
 _JOIN_PERCENT = 5.0  # where a hydrometer takes over from the sieves, the curve may step back by this much
 
 
@@ -229,7 +230,9 @@ def _permeability(row: AgsRow, specific_gravity: float | None) -> PastResult | N
         void_ratio = 1000 * specific_gravity / density - 1
     reference, name = _REFERENCE_TEMPERATURE.search(row.text("PTST_REM")), _method(row)
     method = all_methods().get(name or "")
-    how = {"method": method.family or name, "permeant": method.permeant} if method else {"method": name}
+    how: dict[str, object] = {"method": name, "temperature_corrected": not _UNCORRECTED.search(row.text("PTST_REM"))}
+    if method:
+        how |= {"method": method.family or name, "permeant": method.permeant}
     return _at_20_c(k * scale, float(reference[1]) if reference else None, void_ratio).model_copy(update=how)
 
 

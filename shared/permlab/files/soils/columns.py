@@ -73,6 +73,9 @@ def name_columns(table: DataTable, known: Sequence[str], warn: Warn, options: Ta
     given = [name for name in options.columns if name in known or _SIZE_PASSED.fullmatch(name)]
     unit_only = [name for name in given if not split_column(options.columns[name])[0]]
     taken = set()
+    for unused in filter(None, [find_column(header, table.headings) for header in options.unused]):
+        table.rename(unused, "")
+        taken.add(unused.place)
     for name in given:
         if name not in unit_only:
             column, unit = options.named_column(name, table.headings, table.name)

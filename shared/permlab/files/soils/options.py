@@ -25,6 +25,7 @@ class TableOptions(Table):
     """
 
     columns: dict[str, str] = {}  # by permlab's name: a header or a column's number, then perhaps a [unit]
+    unused: list[str] = []  # columns to pass over, whatever they are called
     where: list[str] = []  # "HEADER=VALUE" keeps those rows, and "HEADER!=VALUE" leaves them out
     amounts: Amounts | None = None  # what a table of sieves holds
     worksheet: str | None = None
@@ -78,7 +79,9 @@ def split_column(written: str) -> tuple[str, str | None]:
 
 
 def find_column(header: str, headings: Sequence[Heading]) -> Heading | None:
-    """By its whole text, by its name without a unit, or by its number from 1."""
+    """By its whole text, by its name without a unit, or by its number from 1. "#3" is always the third."""
+    if re.fullmatch(r"#[1-9]\d{0,3}", header):
+        return next(iter(headings[int(header[1:]) - 1 :]), None)
     numbered = headings[int(header) - 1 : int(header)] if re.fullmatch(r"[1-9]\d{0,3}", header) else []
     alike = [heading for heading in headings if heading.key and heading.key == key_of(header)]
     return next(iter([heading for heading in headings if _same(heading.text, header)] or alike or numbered), None)

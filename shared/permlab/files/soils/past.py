@@ -14,7 +14,7 @@ from permlab.files.soils.sieves.reader import Sieved
 from permlab.soils.grain.soil import Soil, graded_soil
 from permlab.soils.past import GrainSizes, PastResult, PastSample
 
-COLUMNS = tuple(dict.fromkeys(name for name in (*soils.COLUMNS, *results.COLUMNS) if name != "test"))
+COLUMNS = tuple(dict.fromkeys(name for name in ("material", *soils.COLUMNS, *results.COLUMNS)))
 
 
 def read_past(path: FilePath, warn: Warn, options: TableOptions, material: str | None = None) -> list[PastSample]:

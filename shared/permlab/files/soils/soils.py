@@ -16,6 +16,8 @@ from permlab.files.soils.ags import AgsFile
 from permlab.files.soils.ags_groups import is_ags
 from permlab.files.soils.columns import column_option, file_name, name_columns, open_table, require
 from permlab.files.soils.options import NO_OPTIONS, FilePath, TableOptions, Warn, find_column, split_column
+from permlab.files.soils.sieves.amounts import names_amounts
+from permlab.files.soils.sieves.labels import header_labels
 from permlab.files.soils.sieves.reader import Sieved, read_sieves
 from permlab.files.table import table_of
 from permlab.methods.consolidation import METHOD as OEDOMETER
@@ -80,14 +82,21 @@ def open_soils(path: FilePath, known: Sequence[str], warn: Warn, options: TableO
         table: DataTable | InputError = open_table(path, known, notes.append, options)
     except InputError as error:
         table = error
-    has_d10 = isinstance(table, DataTable) and "d10" in table and "sieve" not in options.columns
-    if not has_d10 and (sieved := read_sieves(path, (), warn, options)):
+    named = any(name in options.columns for name in gradings.COLUMNS[1:])
+    is_plain = isinstance(table, DataTable) and not named and _has_a_row_for_each_soil(table)
+    if not is_plain and (sieved := read_sieves(path, (), warn, options)):
         return sieved
     for note in notes:
         warn(note)
     if isinstance(table, InputError):
         raise table
     return table
+
+
+def _has_a_row_for_each_soil(table: DataTable) -> bool:
+    texts = [heading.text for heading in table.headings]
+    has_sieves = any(map(names_amounts, texts)) or len(header_labels(texts)) > 2
+    return "d10" in table or ("k" in table and not has_sieves)
 
 
 def _in_ags(file: AgsFile) -> list[Soil]:

@@ -92,6 +92,11 @@ def measure_of(header: str) -> Measure | None:
     return Measure.MASS if mass or re.search(_RETAINED, text) else None
 
 
+def names_amounts(header: str) -> bool:
+    """Whether it can only head what passed a sieve or stayed on one."""
+    return bool(re.search(f"{_PASSING}|{_RETAINED}", _words(header[:200]).casefold()))
+
+
 def says_percent(header: str) -> bool | None:
     text = _words(header).casefold()
     return True if re.search(_PERCENT, text) else False if re.search(f"{_MASS_UNIT}|{_MASS}", text) else None

@@ -7,8 +7,8 @@ from itertools import pairwise, takewhile
 
 from permlab.files.headings import Heading, tidy
 from permlab.files.soils.options import TableOptions, find_column, split_column
-from permlab.files.soils.sieves.amounts import measure_of
-from permlab.files.soils.sieves.labels import header_labels, is_series, likely_unit, sieve_label, unit_in
+from permlab.files.soils.sieves.amounts import measure_of, names_amounts
+from permlab.files.soils.sieves.labels import PHI, header_labels, is_series, likely_unit, sieve_label, unit_in
 from permlab.files.sources import Row
 
 _SIZE_WORDS = re.compile(
@@ -16,6 +16,7 @@ _SIZE_WORDS = re.compile(
     r"|maille|^\W*(?:d\W*)?(?:mm|[μu]m|microns?)\W*$|^d$"
 )
 _NUMBER = re.compile(r"\W{0,3}\d[\d.,' ]*(?:e[-+]?\d+)? ?(?:%|k?g)?\W?", re.IGNORECASE)
+_FINEST_PHI = 15
 _MOST_HEADER_ROWS = 3
 _MOST_ROWS_SEARCHED = 500  # for a header that has no word for a sieve
 
@@ -53,7 +54,7 @@ def find_blocks(rows: list[Row], options: TableOptions) -> list[SieveBlock]:
     across = _header_of_sieves(rows)
     if headers and across is not None and across <= headers[0].end:
         below = (sieve_label(row[headers[0].column]) for row in rows[headers[0].end :][:50])
-        if not is_series(list(takewhile(bool, filter(None, below)))[:4]):
+        if not is_series(list(filter(None, below))[:4]):
             headers = []
     if headers:
         return list(_blocks_down(rows, headers))
@@ -74,14 +75,26 @@ def _size_headers(rows: list[Row], named: str) -> Iterator[_Header]:
             continue
         if named:
             found = find_column(named, [Heading.parse(place, cell) for place, cell in enumerate(row)])
-            places = [found.place] if found and not sieve_label(row[found.place]) else []
+            places = (
+                [found.place] if found and not sieve_label(row[found.place]) and any(row[found.place + 1 :]) else []
+            )
         else:
             places = [place for place, cell in enumerate(row) if cell and not cell[0].isdigit() and names_size(cell)]
         for place in places:
-            if header := _header_at(rows, index, place):
+            if (header := _header_at(rows, index, place)) and (named or _is_of_sieves(rows, header)):
                 end = header.end
                 yield header
                 break
+
+
+def _is_of_sieves(rows: list[Row], header: _Header) -> bool:
+    """A specimen's diameter, or a porosity called phi, is no sieve."""
+    if any(map(names_amounts, header.cells)):
+        return True
+    labels = [label for row in rows[header.end :][:50] if (label := sieve_label(row[header.column]))]
+    if unit_in(header.cells[header.column]) == PHI and any(abs(label.value) > _FINEST_PHI for label in labels[:4]):
+        return False
+    return is_series(labels[:3]) or any(label.is_pan for label in labels)
 
 
 def _header_at(rows: list[Row], index: int, column: int) -> _Header | None:
@@ -158,7 +171,8 @@ def _header_of_sieves(rows: list[Row]) -> int | None:
     for index, row in enumerate(rows[:_MOST_ROWS_SEARCHED]):
         labels = header_labels(row) if sum(map(bool, row)) > 2 else {}
         stated = [label for label in labels.values() if label.unit]
-        if is_series(stated) or (0 not in labels and is_series(list(labels.values()))):
+        is_headed = any(all(above[place] for place in labels) for above in rows[max(index - 2, 0) : index])
+        if is_series(stated) or (0 not in labels and not is_headed and is_series(list(labels.values()))):
             return index
         if sum(map(is_number, row)) > 2:
             return None
@@ -176,5 +190,5 @@ def _unnamed_sizes(rows: list[Row]) -> _Header | None:
         first = max((index for index in labels if index < start), default=start)
         cells = rows[first] if first < start else [""] * len(rows[0])
         if is_series(run[:5]) and (likely_unit(run) or unit_in(cells[column]) or all(label.unit for label in run)):
-            return _Header(first, start, column, cells)
+            return header if _is_of_sieves(rows, header := _Header(first, start, column, cells)) else None
     return None
