@@ -11,10 +11,6 @@ from permlab.display import DisplayUnit, in_unit
 from permlab.reports.tables import has_load_steps
 from permlab.results import Interval, Point, Result, Trace
 from permlab.sheet.specification import Specification
-from permlab.soils.fits.forms import packing
-from permlab.soils.fits.questions import chosen_model
-from permlab.soils.grain.records import Grading
-from permlab.soils.materials import MaterialReport
 from permlab_console import words
 
 Style = Literal["line", "dashed", "dots", "rings", "band"]
@@ -207,52 +203,3 @@ def stages_against_void_ratio(result: Result, unit: DisplayUnit) -> Chart | None
     marks = ChartSeries("", "dots", 0, [e for e, _ in placed], y, low, high)
     y_axis = k_axis(_k_label_of(result, unit), y + low + high)
     return Chart("k against void ratio", Axis("Void ratio"), y_axis, [marks])
-
-
-def material_fit(report: MaterialReport, unit: DisplayUnit, *, goetz: bool) -> Chart | None:
-    """k against e with the best model, or against e³/(1+e) with its straight line."""
-    series: list[ChartSeries] = []
-    in_view: list[float | None] = []
-    across = packing if goetz else float
-    for colour, permeant in enumerate(("water", "air")):
-        if fit := next((fit for fit in report.fits if fit.permeant == permeant and fit.models), None):
-            name = "kozeny-carman" if goetz else chosen_model(fit)
-            curve = fit.models[name].curve
-            x, y = [across(each.void_ratio) for each in curve], in_display_unit((each.k_m_s for each in curve), unit)
-            for intervals in ([each.pi95_m_s for each in curve], [each.ci95_m_s for each in curve]):
-                series.append(ChartSeries("", "band", colour, x, [], *interval_edges(intervals, unit)))
-            inside = [None if each.extrapolated else k for each, k in zip(curve, y, strict=True)]
-            series += [
-                ChartSeries("", "dashed", colour, x, y),
-                ChartSeries(f"{name} in {permeant}", "line", colour, x, inside),
-            ]
-            in_view += inside
-        for excluded in (False, True):
-            stages = [s for s in report.stages if (s.permeant, s.excluded) == (permeant, excluded)]
-            if placed := [(s.void_ratio, s) for s in stages if s.void_ratio and s.k_m_s]:
-                x, y = [across(e) for e, _ in placed], in_display_unit((stage.k_m_s for _, stage in placed), unit)
-                label = f"{permeant.capitalize()}{', excluded' * excluded}"
-                edges = interval_edges([stage.k_ci95_m_s for _, stage in placed], unit)
-                series.append(ChartSeries(label, "rings" if excluded else "dots", colour, x, y, *edges))
-                in_view += y
-    if not series or (goetz and not any(fit.models for fit in report.fits)):
-        return None
-    label = k_label(report.reference_temperature_c, unit)
-    if goetz:
-        top = 1.25 * max(k or 0 for k in in_view)
-        return Chart("k against e³/(1+e)", Axis("e³/(1+e)"), Axis(label, range=(0, top)), series)
-    ends = [end(x for each in series for x in each.x) for end in (min, max)]
-    for limit in report.limits:
-        series.append(
-            ChartSeries("Specification", "line", GREY, ends, level := in_display_unit([limit.k_m_s] * 2, unit))
-        )
-        in_view += level
-    return Chart("k against void ratio", Axis("Void ratio"), k_axis(label, in_view, log=True), series)
-
-
-def grading_curve(grading: Grading) -> Chart:
-    x = [sieve.size_mm for sieve in grading.curve]
-    y: list[float | None] = [sieve.passing_percent for sieve in grading.curve]
-    x_axis = Axis("Grain size (mm)", "log", (min(x) / 1.5, max(x) * 1.5))
-    series = [ChartSeries("", "line", 0, x, y), ChartSeries("", "dots", 0, x, y)]
-    return Chart("Grading curve", x_axis, Axis("Passing (%)", range=(0, 102)), series)
