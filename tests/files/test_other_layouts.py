@@ -52,9 +52,10 @@ def test_a_unit_within_a_makers_header(tmp_path, header):
     check(read(tmp_path, f"t_s;{header}\n{body(';')}", columns={"time": "t_s", "head": header}))
 
 
-def test_an_inlet_is_not_in_inches(tmp_path):
+@pytest.mark.parametrize("header", ["h_in", "DiffkPa", "Probe_m1"])
+def test_what_only_looks_like_a_unit_is_not_taken_for_one(tmp_path, header):
     with pytest.raises(InputError, match="has no unit"):
-        read(tmp_path, f"time [s],h_in\n{body(',')}", columns={"head": "h_in"})
+        read(tmp_path, f"time [s],{header}\n{body(',')}", columns={"head": header})
 
 
 def test_a_column_can_be_ignored(tmp_path):

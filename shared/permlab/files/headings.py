@@ -80,7 +80,9 @@ class Heading:
         """A unit anywhere that makers put one: "dP_kPa", "Q_mL_min", "TempC", "P (kPa) ch1", "Temp, °C (S/N 12)"."""
         text = tidy(self.text)
         name = _PROCESSING.sub("", _IN_BRACKETS.sub("", text).strip(" :"))
-        endings = [name[start.start() :].strip() for start in _WORD_START.finditer(name)]
+        starts = [start.start() for start in _WORD_START.finditer(name)]
+        # "DiffkPa" does not end in pascals.
+        endings = [name[at:].strip() for at in starts if not (name[at - 1 : at].isalpha() and is_unit(name[at - 1 :]))]
         for written in (*_IN_BRACKETS.findall(text), *(end for end in endings if not _NOT_UNIT.fullmatch(end))):
             for unit in (written.replace("_", " "), written.replace("_", "/")):
                 if is_unit(unit, kind):

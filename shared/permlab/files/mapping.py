@@ -84,6 +84,7 @@ def named_heading(grid: Grid, name: str | int, key: str) -> Heading:
             for h in grid.headings
             if h.key == wanted.key and key_of(wanted.unit or "") in ("", key_of(h.unit_below or ""))
         ],
+        [h for h in grid.headings if h.text and key_of(h.text).replace("_", "") == key_of(name).replace("_", "")],
     ):
         if len(found) > 1:
             places = " or ".join(str(heading.place + 1) for heading in found[:8])
