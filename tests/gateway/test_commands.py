@@ -70,7 +70,7 @@ async def test_every_example_reads_the_simulated_rigs_values(tmp_path, monkeypat
 
 
 def test_what_the_manual_shows_is_from_the_examples(documented):
-    shown = [block for page in ("instruments.md", "calibration.md") for block in documented(page, "toml")]
+    shown = [block for page in ("instruments.md", "outputs.md") for block in documented(page, "toml")]
     configs = "\n".join(example.read_text("utf-8") for example in EXAMPLES)
     tables = [table for block in shown if "entry-points" not in block for table in block.split("\n\n")]
     assert tables
