@@ -21,6 +21,7 @@ _MISSED_POLLS = 3
 class LatestValue(BaseModel):
     value: float  # SI
     raw: float
+    stale: bool = False  # more than one poll has failed since
 
 
 class OutputStatus(BaseModel):
@@ -52,6 +53,7 @@ class InstrumentMonitor:
         driver, interval_s = instrument.driver, instrument.table.interval
         # One lost reply costs the next one too, as that cannot be told from the lost one come late.
         self._patience_s = _MISSED_POLLS * (interval_s + driver.timeout_s) + 1 if driver.polled else driver.timeout_s
+        self._one_miss_s = 1.5 * (interval_s + driver.timeout_s)
         self._any_heard = steady()
         self._heard = {key: deque([steady()], maxlen=_MISSED_POLLS) for key in instrument.channels}
 
@@ -84,6 +86,9 @@ class InstrumentMonitor:
         self.hint = trouble.reason
         if trouble.lost:
             self._become("down", trouble.reason)
+        elif self.instrument.driver.polled:
+            for key, latest in self.status.values.items():
+                latest.stale = steady() - self._heard[key][-1] > self._one_miss_s
 
     def review(self) -> None:
         """Notices silence."""

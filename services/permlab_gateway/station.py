@@ -59,8 +59,8 @@ class Station:
     def _install(self, instruments: list[WiredInstrument]) -> list[WiredInstrument]:
         """Makes all ready for these instruments, and returns those that are not running yet."""
         service, new = self._service, [one for one in instruments if one.table.id not in self._health]
-        self._zeros = Zeros(self._zeros.path, instruments)
-        self._zeroing.rewire(self._zeros, instruments)
+        self._zeros.rewire(instruments)
+        self._zeroing.rewire(instruments)
         for key in self._zeros.lapsed:
             service.log.warning("the zero of %s no longer applies, since its table has changed; zero it again", key)
         self._live.carry(one for one in instruments if not one.driver.timed)

@@ -61,8 +61,11 @@ class Zeros:
 
     def __init__(self, path: Path, instruments: Iterable[WiredInstrument]) -> None:
         self.path = path
-        self._channels = {key: channel for one in instruments for key, channel in one.channels.items()}
         self._file = _read(path)
+        self.rewire(instruments)
+
+    def rewire(self, instruments: Iterable[WiredInstrument]) -> None:
+        self._channels = {key: channel for one in instruments for key, channel in one.channels.items()}
         known = {key: zero for key, zero in self._file.zeros.items() if key in self._channels}
         self._in_force = {key: zero for key, zero in known.items() if zero.sensor == _digest(self._channels[key])}
         self.lapsed = [key for key in known if key not in self._in_force]
@@ -119,13 +122,13 @@ class Zeroing:
     """Averages a channel's next readings when asked. `outcomes` holds the latest answers, by command."""
 
     def __init__(self, zeros: Zeros, instruments: Iterable[WiredInstrument]) -> None:
-        self.rewire(zeros, instruments)
+        self._zeros = zeros
+        self.rewire(instruments)
         self._attempts: dict[str, _Attempt] = {}
         self._seen: dict[str, None] = {}
         self.outcomes: dict[str, dict[str, Any]] = {}
 
-    def rewire(self, zeros: Zeros, instruments: Iterable[WiredInstrument]) -> None:
-        self._zeros = zeros
+    def rewire(self, instruments: Iterable[WiredInstrument]) -> None:
         self._instruments = {key: one for one in instruments for key in one.channels}
 
     def ask(self, rig: str, command: ZeroCommand) -> None:

@@ -188,6 +188,13 @@ def test_times_are_read_as_in_a_whole_file(tmp_path, keys, first, second):
     assert [(round(t - NOON, 2), value) for t, value in log.samples()] == [(1, 1), (3.5, 2)]
 
 
+def test_a_spreadsheets_days_are_not_taken_for_seconds(tmp_path):
+    today = time.time() / 86_400 + 25_569
+    log = Log(tmp_path, time_unit="s").add(HEADING).start()
+    assert log.add(f"{today:.6f},1,ok\n").samples() + log.add(f"{today + 1e-5:.6f},2,ok\n").samples() == []
+    assert 'give time_unit = "day"' in log.problems[0]
+
+
 @pytest.mark.parametrize(("unit", "times"), [(None, ["0:59:58", "1:00:01"]), ("mm:ss", ["59:58", "60:01"])])
 def test_elapsed_time_with_colons(tmp_path, unit, times):
     log = Log(tmp_path, time_unit=unit).add(HEADING + f"{times[0]},1,ok\n").start()

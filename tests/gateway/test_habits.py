@@ -10,15 +10,18 @@ import pytest
 from paho.mqtt.publish import single
 
 from permlab.settings import parse_settings
-from permlab_gateway.driver import NoAnswer
+from permlab_gateway.clock import steady
+from permlab_gateway.driver import NoAnswer, Sample
 from permlab_gateway.drivers.modbus_frames import RtuFrames
+from permlab_gateway.health import InstrumentMonitor
 from permlab_gateway.probe import probe
+from permlab_gateway.sampler import Trouble
 from permlab_gateway.wiring import wire
 from permlab_sim.instruments.loggers import CsvLogger, MqttDevice
 from permlab_sim.instruments.modbus import HeldValue, ModbusBus, _crc
 from permlab_sim.instruments.text import LineDevice, commands
 from permlab_sim.instruments.wires import HAS_TERMINALS, Device, SerialWire, TcpWire
-from support.instruments import Dial, Watch, side_by_side, wired
+from support.instruments import UNUSED, Dial, Watch, side_by_side, wired
 
 QUICK = {"interval": "0.1 s", "timeout": "0.3 s"}
 MASS, VOLUME, HEAD = "p1/mass", "p1/volume", "p1/head"
@@ -104,6 +107,14 @@ def test_a_check_names_a_modbus_block_that_never_answers():
         assert status.values[VOLUME].raw == 2
 
     side_by_side(scenario, ["tcp", "rtu"])
+
+
+def test_a_value_is_marked_as_old_before_its_instrument_is_called_down():
+    monitor = InstrumentMonitor(wired({"driver": "modbus", **UNUSED}, mass=float32(0)))
+    for age_s, stale in ((0, False), (4, True)):
+        monitor.sampled(Sample({MASS: 1.0}), steady() - age_s)
+        monitor.troubled(Trouble("no answer", lost=False))
+        assert (monitor.status.state, monitor.status.values[MASS].stale) == ("up", stale)
 
 
 def test_a_fussy_modbus_device_is_read_whole_with_or_without_the_keys_for_it():
@@ -277,6 +288,7 @@ STRINGS = {
         },
     ),
     "A&D": ({"driver": "balance", "preset": "a&d"}, "mass", {}, {"ST,+01234.56  g": 1.23456, "ST,+0134.56  g": None}),
+    "no Alicat": ({"driver": "lines", "poll": "R", "delimiter": " "}, "head", {"unit": "m"}, {"512 ADC": 512}),
     "hex": (HEX, "head", {"format": "hex", "unit": "m"}, {":06030201213E80": 16000, ":06030201211234": 0x1234}),
     "signed hex": (HEX, "head", {"format": "hex-signed", "unit": "m"}, {":0603020121FF38": -200}),
     "a float in hex": (HEX, "head", {"format": "hex-float", "unit": "m"}, {":080302214047F12000": 123456}),
@@ -292,7 +304,7 @@ def test_what_real_instruments_say(case):
     with TcpWire(device) as plug:
         table = {key: value for key, value in keys.items() if value} | {"timeout": "2 s", **plug.keys}
         instrument = wired(table, **{name: channel})
-        monitor, key = Watch(instrument).health, f"p1/{name}"
+        monitor, key = InstrumentMonitor(instrument), f"p1/{name}"
         instrument.driver.open()
         try:
             for reply.value, expected in replies.items():

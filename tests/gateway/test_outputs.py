@@ -183,6 +183,23 @@ def test_a_broker_makes_an_mqtt_output_safe_when_the_gateway_vanishes(bench):
         wait_for(lambda: 0 in taken[taken.index(12) :])
 
 
+def test_a_register_that_takes_writes_and_answers_no_read_is_still_driven():
+    class WriteOnly(ModbusBus):
+        def _reply(self, request):
+            self.reads += request[1] == 3
+            return None if request[1] == 3 else super()._reply(request)
+
+    taken = Taken()
+    bus = WriteOnly([HeldValue(200, taken.last, take=taken.append)], rtu=False)
+    bus.reads = 0
+    with TcpWire(bus) as wire:
+        table = {"driver": "modbus", "timeout": "0.5 s", **wire.keys}
+        with Watch(wired(table, outputs={"head": HEAD | FLOAT})) as watch:
+            setpoint = drive(watch, 0.1)
+            wait_for(lambda: taken.count(10) > 4)
+            assert (setpoint.setting, bus.reads < 4) == (0.1, True)
+
+
 def test_a_float32_is_written_with_function_16():
     # 20.0 is 0x41A00000; register 200 is 0x00C8.
     request, reply = "0001 0000 000B 01 10 00C8 0002 04 41A0 0000", "0001 0000 0006 01 10 00C8 0002"
@@ -190,6 +207,18 @@ def test_a_float32_is_written_with_function_16():
         output = HEAD | FLOAT | {"safe": "0.2 m"}
         with Watch(wired({"driver": "modbus", "timeout": "20 s", **wire.keys}, outputs={"head": output})) as watch:
             watch.until(lambda: watch.setpoints[0].reached)
+
+
+def test_a_pump_gives_its_rate_as_a_channel_only_while_it_runs():
+    with TcpWire(pump := NewEraPump(Taken().append)) as wire:
+        table = {"driver": "new-era", "interval": "0.1 s", **wire.keys}
+        with Watch(wired(table, outputs={"flow": FLOW}, inflow={})) as watch:
+            setpoint = drive(watch, 12 * ML_H)
+            watch.reads("p1/inflow", 12)
+            pump.stop("S")  # whichever question hears of this alarm, it must not be lost
+            watch.reads("p1/inflow", 0)
+            watch.until(lambda: "stalled" in setpoint.last_fall.reason)
+    assert pump.status in "PS"
 
 
 def test_new_era_packets():

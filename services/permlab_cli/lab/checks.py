@@ -64,6 +64,13 @@ def _check_config(settings: Settings, report: _Report) -> None:
             except InputError as error:
                 raise InputError(f"{settings.source}: rig {rig.id!r}: simulate: {error}") from None
     report.add("ok", "config", f"{settings.source} is valid")
+    if settings.lab.logo:
+        from permlab.reports.letterhead import letterhead_of
+
+        try:
+            letterhead_of(settings)
+        except InputError as error:
+            report.add("FAIL", "logo", str(error))
     if not settings.rigs:
         report.add("note", "config", "it has no [[rig]]")
     used = {table.instrument for rig in settings.rigs for table in (*rig.channels.values(), *rig.outputs.values())}
@@ -181,7 +188,9 @@ def _tell(one: WiredInstrument, status: InstrumentStatus, aside: str, zeros: Zer
             value, limits = zeros.apply(key, latest.value), calibration.limits
             zeroed = f", less a zero of {calibration.show(latest.value - value)}" if value != latest.value else ""
             words = f"{calibration.show(value)} (raw {latest.raw:.7g}{zeroed})"
-            if not _is_possible(channel.name, value):
+            if latest.stale:
+                report.add("FAIL", subject, f"{words} is an old value; the instrument has stopped answering")
+            elif not _is_possible(channel.name, value):
                 report.add("FAIL", subject, f"{words} cannot be right; check unit and, on Modbus, type and order")
             elif limits and not limits[0] <= value <= limits[1]:
                 # An idle sensor wanders a little below a range that starts at 0.

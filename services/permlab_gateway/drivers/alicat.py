@@ -16,6 +16,7 @@ _FAULTS = {
 _FAULTS_OF_TOTALS = {"OVR": "its total has rolled over", "TMF": "its total has missed some flow"}
 _HARMLESS = ("LCK", "HLD", "EXH", "OPL")  # a locked keypad, and three states of the valve
 _STATUS = re.compile(rf"(?:[ \t](?:{'|'.join([*_FAULTS, *_FAULTS_OF_TOTALS, *_HARMLESS])}))+$")
+_FRAME = re.compile(r"[A-Z@] +[-+]?[0-9]|[-+][0-9]")  # a streamed one has no letter
 _LETTER = re.compile(r"([A-Z]) +[-+][0-9.]+ +[-+][0-9.]+")
 _LONGEST_STATUS = 60
 
@@ -30,7 +31,7 @@ class AlicatFrame:
     @classmethod
     def of(cls, line: str) -> "AlicatFrame":
         codes: list[str] = []
-        while status := _STATUS.search(line, max(0, len(line) - _LONGEST_STATUS)):
+        while _FRAME.match(line) and (status := _STATUS.search(line, max(0, len(line) - _LONGEST_STATUS))):
             line, codes = line[: status.start()].rstrip(), status[0].split() + codes
         return cls(line, codes)
 

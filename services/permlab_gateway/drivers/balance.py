@@ -18,7 +18,8 @@ _OVERLOAD = Fault("the balance is overloaded; empty the vessel")
 _UNDERLOAD = Fault("the balance is below its range; check that the pan is in place")
 _WEIGHT = r"(?P<sign>[-+]?) *(?P<digits>[0-9]{1,12}(?:[.,][0-9]{0,9}(?:\[[0-9]\])?)?)"
 _UNIT = r"(?P<unit>[A-Za-z%]{1,5})"
-_SBI_COLUMNS = re.compile(r"[-+ ][ 0-9.,\[]{8}[0-9.,](?![0-9.,])")
+_SBI_COLUMNS = re.compile(r"[-+ ][ 0-9.,\[]{8,}[0-9.,]")
+_A_AND_D_COLUMNS = re.compile(r"[-+][ 0-9.,]{7,}[0-9]")
 _UP_TO_WEIGHT = re.compile(r"[^0-9]*[0-9.,]*")
 
 
@@ -81,7 +82,7 @@ def a_and_d(line: str) -> Weight | Fault | None:
 def _is_whole_sbi(line: str) -> bool:
     """It has 14 characters, the number's last in the tenth, or 6 more in front. Some links drop the last spaces."""
     body = line[6:] if line[:1].isalpha() or len(line) == 20 else line
-    return bool(_SBI_COLUMNS.match(body)) and (len(body) == 14 or not body.endswith(" "))
+    return bool(_SBI_COLUMNS.match(body)) and (len(body) >= 14 or not body.endswith(" "))
 
 
 @dataclass(frozen=True)
@@ -89,14 +90,14 @@ class Preset:
     request: bytes
     parse: Callable[[str], Weight | Fault | None]
     serial: Mapping[str, object] = field(default_factory=dict)  # where it is not 9600 baud, 8 bits and no parity
-    is_whole: Callable[[str], bool] | None = None  # where a line's width is fixed
+    is_whole: Callable[[str], object] = bool  # where the format gives a least width
 
 
 PRESETS = {
     "mt-sics": Preset(b"SI\r\n", mt_sics),
     "sartorius": Preset(b"\x1bP\r\n", sartorius, {"parity": "odd"}, _is_whole_sbi),
     "ohaus": Preset(b"IP\r\n", ohaus),
-    "a&d": Preset(b"Q\r\n", a_and_d, {"baud": 2400, "data_bits": 7, "parity": "even"}),
+    "a&d": Preset(b"Q\r\n", a_and_d, {"baud": 2400, "data_bits": 7, "parity": "even"}, _A_AND_D_COLUMNS.search),
 }
 
 
@@ -130,11 +131,9 @@ class Balance(TextDriver[BalanceOptions, Table]):
         """A weight that has lost a digit is still a number, so its place in the line is checked."""
         if not isinstance(self._preset.parse(line.strip()), Weight):
             return None
-        if self._preset.is_whole:
-            whole = self._preset.is_whole(line)
-        else:  # the width differs between models, so a narrower one counts once it is seen twice
-            width = len(match[0]) if (match := _UP_TO_WEIGHT.match(line)) else 0
-            whole, self._width = width >= self._width, width
+        # Widths differ between models, so a narrower one counts once it is seen twice.
+        width = len(match[0]) if (match := _UP_TO_WEIGHT.match(line)) else 0
+        whole, self._width = width >= self._width and self._preset.is_whole(line), width
         return None if whole else "has lost some of its characters; check the cable, and the balance's output format"
 
     def _grams(self, weight: Weight) -> float | Fault:

@@ -15,9 +15,9 @@ from permlab.files.times import pair_scale
 from permlab.messages.readings import EARLIEST
 from permlab.schema import Table
 from permlab.sheet.columns import DateOrder
-from permlab.units import conversion
+from permlab.units import conversion, is_unit
 from permlab_gateway.driver import Context, Driver, InstrumentError, NoAnswer, Sample
-from permlab_gateway.drivers.device_time import UtcOffset, unix_time
+from permlab_gateway.drivers.device_time import UtcOffset, is_spreadsheet_now, unix_time
 from permlab_gateway.drivers.transport.tail import Place, Tail, lines_of
 from permlab_gateway.drivers.transport.text import quoted, reading
 
@@ -34,6 +34,10 @@ def _time_unit(unit: str) -> str:
     if pair_scale(unit) is None:
         conversion(unit, "time")
     return unit
+
+
+def _is_days(unit: str) -> bool:
+    return is_unit(unit, "time") and conversion(unit, "time") == conversion("day", "time")
 
 
 def _listed(value: object) -> object:
@@ -218,8 +222,11 @@ class CsvLog(Driver[CsvOptions, CsvSource]):
     def _logged(self, row: Row) -> LoggedTime | None:
         assert self._layout
         options, text = self.options, " ".join(row[column] for column in self.options.time)
+        unit = options.time_unit or self._layout.units[options.time[0]]
+        if unit and self._state.origin is None and is_spreadsheet_now(text) and not _is_days(unit):
+            raise NoAnswer(f'the time {quoted(text)} is a spreadsheet\'s date; give time_unit = "day"')
         try:
-            return logged_time(text, options.time_unit or self._layout.units[options.time[0]], options.date_order)
+            return logged_time(text, unit, options.date_order)
         except InputError as error:
             raise NoAnswer(f"{error} (see time_unit and date_order)") from None
 

@@ -1,12 +1,14 @@
 """The times that loggers and devices put on their own readings."""
 
 import re
+import time
 from datetime import datetime, timedelta
 from typing import Annotated
 
 from pydantic import PlainValidator
 
 from permlab.errors import InputError
+from permlab.files.elapsed import SERIAL_EPOCH_S
 from permlab.files.growing import LoggedTime
 
 _EPOCH = datetime.fromisoformat("1970-01-01")
@@ -32,3 +34,9 @@ def unix_time(logged: LoggedTime, utc_offset_s: float | None, near: float | None
     except (ValueError, OverflowError, OSError):
         return None
     return first if near is None else min(first, second, key=lambda t: abs(t - near))
+
+
+def is_spreadsheet_now(text: str) -> bool:
+    """Whether a number is about now in a spreadsheet's days, rather than that many seconds into a run."""
+    match = re.fullmatch(r"([0-9]{5})[.,][0-9]{4,}", text)
+    return match is not None and abs(int(match[1]) - (time.time() - SERIAL_EPOCH_S) / 86_400) < 2

@@ -1,5 +1,6 @@
 """Modbus TCP and RTU: which registers are read and written, and when."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations, count
@@ -44,6 +45,7 @@ _WRITE_CURES = _CURES | {
     _NO_SUCH_FUNCTION: "it takes no writes; set it to remote control",
     _BAD_VALUE: "it rejects the number; check type, order and limits",
 }
+_WRITE_ONLY_AFTER = 2  # read-backs that go unanswered while writes do not
 _REST = 10  # timeouts for which what is silent is left alone, so that it holds up the rest only now and then
 
 
@@ -76,9 +78,10 @@ class Modbus(OutputDriver[ModbusOptions, ModbusSource]):
         self.rtu = options.framing == "rtu" or (options.framing is None and options.port is not None)
         self._check_devices(sources)
         self._polls = [_Poll(block) for block in plan_blocks(sources, options.device, options.max_registers)]
-        self._master = ModbusMaster(options, context, self.timeout_s, self.rtu, options.pause)
+        self._master = ModbusMaster(options, context, self.timeout_s, self.rtu, options.pause, len(self._polls))
         self._rests_until: dict[int, float] = {}
         self._single_writes: set[int] = set()  # the devices that lack function 16
+        self._unread: Counter[str] = Counter()
         self._beats: dict[str, Iterator[int]] = {}
 
     def device_of(self, register: Register) -> int:
@@ -164,14 +167,23 @@ class Modbus(OutputDriver[ModbusOptions, ModbusSource]):
 
     def write(self, key: str, raw: float) -> None:
         target: ModbusTarget = self.outputs[key].keys
-        self._write(self.device_of(target), target, raw)
+        try:
+            self._write(self.device_of(target), target, raw)
+        except NoAnswer:
+            self._unread[key] = 0  # so it was not for that register that a read went unanswered
+            raise
 
     def read_back(self, key: str) -> float | None:
         target: ModbusTarget = self.outputs[key].keys
-        if not target.read_back:
+        if not target.read_back or self._unread[key] >= _WRITE_ONLY_AFTER:
             return None
         size = target.end - target.start
-        reply = self._master.ask(_READS["holding"](dev_id=self.device_of(target), address=target.start, count=size))
+        try:
+            reply = self._master.ask(_READS["holding"](dev_id=self.device_of(target), address=target.start, count=size))
+        except Unanswered as error:
+            self._unread[key] += self.driving
+            raise NoAnswer(f"{error}; if it cannot be read, add read_back = false") from None
+        self._unread[key] = 0
         return target.decode(reply.registers) if len(reply.registers) == size else None
 
     def feed_watchdog(self, key: str) -> None:

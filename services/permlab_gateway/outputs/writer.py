@@ -60,5 +60,10 @@ class OutputWriter:
         return raw
 
     def _still_holds(self, raw: float) -> bool:
-        found = self._driver.read_back(self._output.key)
+        try:
+            found = self._driver.read_back(self._output.key)
+        except Refused:
+            raise
+        except NoAnswer:
+            return False  # a write may still get through
         return found is not None and self._output.raw.matches(found, raw)
