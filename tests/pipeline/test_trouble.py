@@ -154,6 +154,7 @@ def test_a_full_disk_raises_an_alarm_and_loses_nothing(tmp_path, mosquitto):
                 publish("p1", reading(seq, t0 + seq))
         wait_for(lambda: "archive-failed" in status(lab, "recorder")["alarms"], lab.logs)
         assert "ALARM archive-failed" in recorder.log()
+        wait_for(lambda: lab.http.get("/healthz").status_code == 503, lab.logs)
         resource.prlimit(recorder.child.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         assert lab.result("p1", 50)["readings"] == 50
         wait_for(lambda: "archive-failed" not in status(lab, "recorder")["alarms"], lab.logs)

@@ -15,6 +15,7 @@ def verify(
 
     if not matches(file, sha256):
         print(f"{file} does NOT match that hash: it has been changed, or belongs to another test or revision")
+        print("Use the file as it was downloaded: saving it from a spreadsheet changes it.")
         raise typer.Exit(1)
     print(f"{file} matches the hash")
 

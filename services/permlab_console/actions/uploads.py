@@ -98,16 +98,21 @@ def _is_unfinished(lab: Lab, id: str) -> bool:
     return test is not None and test.rig == DESK and test.stopped is None
 
 
+async def _earlier_attempts_stored(lab: Lab) -> None:
+    """What they left in the journal must arrive first, or it would join the next upload of that id."""
+    for topic in (lab.topics.actions, lab.topics.readings(DESK)):
+        await lab.outbox.stored(topic)
+
+
 async def _discard(lab: Lab, id: str) -> None:
-    """What an earlier attempt left in the journal arrives first, so that none of it joins the next."""
-    await lab.outbox.stored()
+    await _earlier_attempts_stored(lab)
     if _is_unfinished(lab, id):
         await lab.act(signed(DiscardUpload(), _CONSOLE, DESK, id), patient=True)
 
 
 async def discard_unfinished(lab: Lab) -> None:
     """A job of the console: removes the uploads that its last stop cut short."""
-    await lab.outbox.stored()
+    await _earlier_attempts_stored(lab)
     with suppress(sqlite3.Error):  # the recorder raises the alarm
         for test in lab.archive.tests(rig=DESK, running=True):
             if test.id not in lab.uploading:

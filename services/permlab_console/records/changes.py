@@ -10,8 +10,9 @@ from permlab.results import Stage
 from permlab.schema import parse
 from permlab.sheet.specification import Specification
 from permlab_console.history import flattened, local_time
-from permlab_console.words import label
+from permlab_console.words import cell, cell_name, label
 
+_OF_THE_PROJECT = ("project.id", "project.name")  # its other keys are of the sample or the client
 _MOST_DIGITS = 6  # a change in k that these do not show is none
 
 
@@ -38,7 +39,7 @@ def _of_particulars(old: Revision, new: Revision) -> Iterator[str]:
     before, after = (dict(flattened({**r.document, "specification": r.specification})) for r in (old, new))
     for key in before | after:
         if before.get(key) != after.get(key):
-            name = label(key.replace(".", " "))
+            name = label((key if key in _OF_THE_PROJECT else key.removeprefix("project.")).replace(".", " "))
             if key not in before:
                 yield f"{name} was added: {after[key]}."
             elif key not in after:
@@ -61,7 +62,19 @@ def _interval(stage: Stage, unit: DisplayUnit) -> str:
     return f"({format_interval(stage.k_ref_ci95_m_s, unit)})" if stage.k_ref_ci95_m_s else "none"
 
 
+def _of_readings(old: Stage, new: Stage) -> Iterator[str]:
+    """Mended cells of hand readings."""
+    rows = {point.began_s: point.row for point in old.points}
+    for number, point in enumerate(new.points, 1):
+        if (before := rows.get(point.began_s)) and point.row:
+            for name in before | point.row:
+                was, now = cell(name, before.get(name)), cell(name, point.row.get(name))
+                if was != now:
+                    yield f"in determination {number}, {cell_name(name).lower()} changed from {was} to {now}"
+
+
 def _of_stage(old: Stage, new: Stage, outcomes: tuple[str, str], unit: DisplayUnit) -> Iterator[str]:
+    yield from _of_readings(old, new)
     for digits in range(3, _MOST_DIGITS + 1):
         was, now = (f"{format_k(s.k_ref_m_s, unit, digits)} {unit}" if s.k_ref_m_s else "none" for s in (old, new))
         if was != now:
