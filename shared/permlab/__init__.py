@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from permlab.errors import InputError
-    from permlab.files.soils import read_gradings, read_results, read_soils
+    from permlab.files.soils import TableOptions, read_gradings, read_results, read_soils
     from permlab.offline import reduce
     from permlab.results import Result
     from permlab.soils.fits.report import material_report
@@ -23,6 +23,7 @@ __all__ = [
     "Layer",
     "Result",
     "Soil",
+    "TableOptions",
     "density_for",
     "effective_k",
     "infiltration_rate",
@@ -40,6 +41,7 @@ _HOMES = {
     "InputError": "errors",
     "Result": "results",
     "reduce": "offline",
+    "TableOptions": "files.soils",
     "read_results": "files.soils",
     "material_report": "soils.fits.report",
     "k_at": "soils.materials",

@@ -37,6 +37,9 @@ def format_margin(k_m_s: float | None, interval_m_s: Interval | None) -> str:
     """The interval's half-width as a share of k: "±1.2%"."""
     if not k_m_s or interval_m_s is None:
         return MISSING
+    below, above = 1 - interval_m_s[0] / k_m_s, interval_m_s[1] / k_m_s - 1
+    if interval_m_s[0] > 0 and above > 1.2 * below > 0:  # a load step's is a factor either way
+        return f"−{format_percent(below)}/+{format_percent(above)}"
     return f"±{format_percent((interval_m_s[1] - interval_m_s[0]) / 2 / abs(k_m_s))}"
 
 

@@ -117,8 +117,10 @@ def _of_table(judged: JudgedStage) -> Progress:
         reading_interval_s=sorted(durations)[len(durations) // 4] if durations else None,
     )
     if last and last.status == "rejected" and last.flags[0].code != Code.EXCLUDED:
-        fault = {"state": "fault", "code": last.flags[0].code, "reason": last.flags[0].message}
-        return progress.model_copy(update=fault | {"advice": "check the last reading"})
+        cause = last.flags[0]
+        advice = Code.LEAK.advice if cause.code == Code.LEAK else "check the last reading"
+        fault = {"code": cause.code, "reason": cause.message, "advice": advice}
+        return progress.model_copy(update=fault | {"state": "steady" if stage.steady else "fault"})
     return progress
 
 

@@ -11,12 +11,14 @@ from permlab.flags import Code
 from permlab.readings import Readings
 from permlab.reduction.consolidation.tracker import ConsolidationTracker
 from permlab.reduction.points.bench_sheet import BenchSheet, rows_of
-from permlab.reduction.points.by_eye import MOST_ROWS, is_read_by_eye
+from permlab.reduction.points.by_eye import MOST_ROWS, is_read_on_visits, may_be_read_by_eye
 from permlab.reduction.points.finding import Finding
 from permlab.reduction.points.intervals import BenchRow
 from permlab.reduction.points.load_step import load_step_point
 from permlab.reduction.points.point import make_point
 from permlab.reduction.signals.clock import ClockNotes, TimedFlag
+from permlab.reduction.stages.grouping import OperatorActions, group
+from permlab.reduction.stages.stage import judge_stage
 from permlab.reduction.steady.determination import Determination
 from permlab.reduction.steady.log_follower import LogFollower
 from permlab.reduction.steady.trace import TraceBins
@@ -92,11 +94,23 @@ class FlowRecord:
 
     def _hand_read(self) -> _ByHand:
         if self._by_hand is None:
-            whole = bool(self._log_rows) and is_read_by_eye(self._sheet, self._log_rows or (), self._as_logged)
-            rows = sorted([*self._rows, *(self._log_rows or () if whole else ())], key=lambda row: row.at_s)
-            found = BenchSheet(self._sheet, self._new_stages, rows).determinations() if rows else []
-            self._by_hand = _ByHand([make_point(self._sheet, each) for each in found], rows, whole)
+            rows = self._log_rows or []
+            on_visits = is_read_on_visits(rows)
+            if on_visits or may_be_read_by_eye(self._sheet, rows, self._as_logged):
+                self._by_hand = self._bench_sheet([*self._rows, *rows], whole_log=True)
+            # A logger's first rows can look the same. Taken by eye they are of use only if they give a k that holds.
+            if self._by_hand is None or not (on_visits or self._holds(self._by_hand.findings)):
+                self._by_hand = self._bench_sheet(self._rows, whole_log=False)
         return self._by_hand
+
+    def _bench_sheet(self, rows: Sequence[BenchRow], whole_log: bool) -> _ByHand:
+        rows = sorted(rows, key=lambda row: row.at_s)
+        found = BenchSheet(self._sheet, self._new_stages, rows).determinations() if rows else []
+        return _ByHand([make_point(self._sheet, each) for each in found], rows, whole_log)
+
+    def _holds(self, findings: Sequence[Finding]) -> bool:
+        groups = group(self._sheet, findings, OperatorActions(self._new_stages))
+        return any(judge_stage(self._sheet, members, None).stage.steady for members in groups)
 
     def _as_logged(self) -> list[Determination]:
         return self._log.caught_up().determinations(alone=True)

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-
-import numpy as np
+from typing import NamedTuple
 
 from permlab.channels import LEVELS, RATES
 from permlab.flags import Code
@@ -22,20 +21,35 @@ _ON_A_TIMER = 1.1
 _UNHURRIED_S = 20.0
 
 
-def is_read_by_eye(sheet: Sheet, rows: Sequence[BenchRow], as_logged: Callable[[], list[Determination]]) -> bool:
+class _Spacing(NamedTuple):
+    shorter: float
+    usual: float
+    longer: float
+
+    @property
+    def uneven(self) -> bool:
+        return self.longer > _UNEVEN * self.shorter and self.usual >= _UNHURRIED_S
+
+
+def _spacing(rows: Sequence[BenchRow]) -> _Spacing:
+    took = sorted(b.read_s - a.read_s for a, b in pairwise(rows) if b.read_s > a.read_s) or [0.0]
+    return _Spacing(*(took[round(share * (len(took) - 1))] for share in (0.25, 0.5, 0.75)))
+
+
+def is_read_on_visits(rows: Sequence[BenchRow]) -> bool:
+    """Whether it was read a few times a day, or less often."""
+    took = _spacing(rows)
+    return took.usual >= _VISITS_S and (took.uneven or len(rows) <= _SOME)
+
+
+def may_be_read_by_eye(sheet: Sheet, rows: Sequence[BenchRow], as_logged: Callable[[], list[Determination]]) -> bool:
     """A short log could be either, and is a logger's if the trend test can judge it, as `as_logged` tells."""
-    took = np.diff([row.read_s for row in rows])
-    if not (took := took[took > 0]).size:
+    took = _spacing(rows)
+    if len(rows) < _FEWEST_ROWS or took.usual < _QUICKEST_S:
         return False
-    shorter, usual, longer = np.quantile(took, (0.25, 0.5, 0.75))
-    uneven = bool(longer > _UNEVEN * shorter and usual >= _UNHURRIED_S)
-    if usual >= _VISITS_S:
-        return uneven or len(rows) <= _SOME
-    last = {name: value for row in rows[-3:] for name, value in row.cells.items()}
-    if len(rows) < _FEWEST_ROWS or usual < _QUICKEST_S:
-        return False
+    uneven, last = took.uneven, {name: value for row in rows[-3:] for name, value in row.cells.items()}
     if not RATES.isdisjoint(last) or not (running := running_channels(sheet, last)):
-        return bool(uneven and shorter >= _UNHURRIED_S and len(rows) <= _FEW)
+        return bool(uneven and took.shorter >= _UNHURRIED_S and len(rows) <= _FEW)
     name = next((name for name in running if name == "head" or name in LEVELS), None)
     few = len(rows) <= _FEW * (_runs(rows, name) if name else 1)
     if not few and not (uneven and len(rows) <= _SOME):
@@ -43,7 +57,7 @@ def is_read_by_eye(sheet: Sheet, rows: Sequence[BenchRow], as_logged: Callable[[
     # The trend test takes its readings to be evenly spaced, so on a few uneven ones only its yes is to be trusted.
     found = as_logged()
     causes = [each.flags[0].code for each in found if each.status != "steady"] if found else [Code.TOO_FEW_READINGS]
-    return any(cause in _FOR_WANT_OF_READINGS or (few and longer > _ON_A_TIMER * shorter) for cause in causes)
+    return any(cause in _FOR_WANT_OF_READINGS or (few and took.longer > _ON_A_TIMER * took.shorter) for cause in causes)
 
 
 def _runs(rows: Sequence[BenchRow], name: str) -> int:

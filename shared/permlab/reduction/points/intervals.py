@@ -17,7 +17,7 @@ _SETTING_CHANGED = 0.1  # of a head or a pressure, between two readings: nobody 
 _SETTINGS = ("head", "stress", "height")
 _SLIP = 0.5  # of the usual pace: how far the intervals either side of a slipped reading are out, in opposite ways
 _BRIDGES = 0.2  # and how near to it the two are together
-_MOSTLY = 0.35  # of the intervals: burettes are not reset unnoted as often as this
+_MOSTLY = 0.3  # of the intervals: burettes are not reset unnoted as often as this
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +59,7 @@ def intervals(
     rows = [row for n, row in enumerate(rows) if n not in slips]
     resets = {n for n in range(1, len(rows)) if _went_back(rows[n - 1], rows[n], paces, resolution)}
     unnoted = [n for n in resets if not rows[n].reset and _took(rows, n) > _took(rows, n - 1) / 10]
-    if TOTALS.issuperset(names) and len(unnoted) > max(_MOSTLY * len(rows), 2):
+    if TOTALS.issuperset(names) and len(unnoted) >= max(_MOSTLY * (len(rows) - 1), 2):
         message = "the volume rises and falls; if each is the amount since the last reading, give each row's duration"
         yield ReadInterval(rows[0], rows[-1], {}, RefusedRow(Code.BAD_READING, message))
         return

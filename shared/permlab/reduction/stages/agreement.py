@@ -43,6 +43,9 @@ def find_agreement(sheet: Sheet, findings: Sequence[Finding]) -> Agreement:
     found = Agreement(list(findings), [n for n, each in enumerate(findings) if each.point.status == "steady"])
     if not found.rows:
         found.lacking = sheet.limits.determinations if sheet.test.criteria == "D5084" else 1
+        if len(weighed := [n for n, each in enumerate(findings) if _is_evidence(each)][-_MOST_POINTS:]) > 1:
+            why = explain(sheet, [findings[n] for n in weighed], sheet.steady.agreeing_runs, False, len(weighed))
+            found.objection = _cause([findings[n] for n in weighed], why) if why.unsettled > _MOST_UNSETTLED else None
         return found
     by_hand = all(findings[n].by_hand for n in found.rows)
     swept = by_hand and _is_sweep([findings[n] for n in found.rows])
@@ -127,6 +130,15 @@ def _follow(sheet: Sheet, found: Agreement, weighed: list[int], why: Explanation
 def _withdraw(sheet: Sheet, found: Agreement, weighed: list[int], why: Explanation) -> None:
     """k has changed, and has not been shown to have stopped. The best k is the latest."""
     points = [found.findings[n] for n in weighed]
+    found.objection = _cause(points, why)
+    if why.course is not Course.JUMPS:
+        for n in found.rows:
+            found.findings[n] = found.findings[n].refused(found.objection)
+    found.rows, found.lacking = [weighed[-1]], 1
+    found.law = FlowLaw(points[-1].k, None, [True])
+
+
+def _cause(points: Sequence[Finding], why: Explanation) -> Flag:
     change = points[-1].k / points[0].k - 1
     way = "rose" if why.rising else "fell"
     moved = (
@@ -136,20 +148,14 @@ def _withdraw(sheet: Sheet, found: Agreement, weighed: list[int], why: Explanati
     )
     if why.course is Course.JUMPS:
         cause = ", and changed at one time: the specimen packed or piped, or a reading is wrong"
-        found.objection = _disagreement(points, f"{cause}; exclude the wrong ones, or start a stage where k changed")
-    elif why.course is Course.SETTLES:
-        found.objection = Code.STILL_SETTLING.flag(f"{moved} and is levelling off, but has not settled; go on")
-    elif why.rising:
+        return _disagreement(points, f"{cause}; exclude the wrong ones, or start a stage where k changed")
+    if why.course is Course.SETTLES:
+        return Code.STILL_SETTLING.flag(f"{moved} and is levelling off, but has not settled; go on")
+    if why.rising:
         cause = "slow saturation, piping, or flow along the wall"
-        found.objection = Code.PIPING.flag(f"{moved} and has not levelled off: {cause}")
-    else:
-        cause = "air coming out of solution, swelling, or clogging"
-        found.objection = Code.CLOGGING.flag(f"{moved} and has not levelled off: {cause}")
-    if why.course is not Course.JUMPS:
-        for n in found.rows:
-            found.findings[n] = found.findings[n].refused(found.objection)
-    found.rows, found.lacking = [weighed[-1]], 1
-    found.law = FlowLaw(points[-1].k, None, [True])
+        return Code.PIPING.flag(f"{moved} and has not levelled off: {cause}")
+    cause = "air coming out of solution, swelling, or clogging"
+    return Code.CLOGGING.flag(f"{moved} and has not levelled off: {cause}")
 
 
 def _hold_back_wetting_runs(sheet: Sheet, found: Agreement, needed: int) -> None:

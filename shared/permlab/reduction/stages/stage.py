@@ -44,7 +44,7 @@ def judge_stage(sheet: Sheet, members: Group, logged_b_value: float | None) -> J
         stage = _with_k(sheet, stage, agreement, agreement.law)
         against = [*filter(None, [agreement.objection]), *objections(agreement)]
     else:
-        against = _why_no_k(findings)
+        against = [*_why_no_k(findings), *filter(None, [agreement.objection])]
     checks = check_stage(sheet, stage)
     if not against and (failed := failed_criteria(sheet, checks)):
         against.append(failed)

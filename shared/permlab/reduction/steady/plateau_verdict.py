@@ -23,6 +23,8 @@ _TRICKLE = 0.02  # of the last plateau's k: a meter's zero error, and no flow
 _FAINT_WIDTH = 0.08  # a flow within its meter's noise counts only once its mean is known this well
 _CLOSING = 0.05  # of the gap between inflow and outflow, over the window: swelling closes it, and a leak does not
 _EXACT = 1e-4  # so small a scatter in a young total is its rounding, which hides the rest
+_FROM_NOTHING = 0.35  # over the window; a flow that rises evenly from zero gives 0.67
+_SLOW_K_M_S = 1e-7  # a coarser soil follows its head within minutes
 _PATIENCE = 30  # readings before a lack of flow or a leak is called a fault
 
 
@@ -63,7 +65,8 @@ def judge_plateau(
             return _steady(verdict, prior.steady_at_s, prior.called)
     youth = math.sqrt(min(1.0, max(window.age_s / _FULL_TOLERANCE_S, window.readings / _FULL_TOLERANCE_READINGS)))
     if trend.bound > youth * tolerance or trend.plain_drift > plain_limit(trend, tolerance, window.age_s):
-        return explain(verdict, trend, youth * tolerance, history, window.increments, window.blocks[1])
+        lagging = _is_lagging(sheet, measured, trend, verdict.called or last_steady)
+        return explain(verdict, trend, youth * tolerance, history, window.increments, window.blocks[1], lagging)
     if window.increments and window.readings < _PATIENCE and _rounded_alike(window):
         return verdict.because(
             "settling", Code.TOO_FEW_READINGS, "the total has risen by the same few counts each time"
@@ -88,6 +91,17 @@ def _steady(verdict: Verdict, at_s: float | None, called: float) -> Verdict:
     return replace(
         verdict, state="steady", reason="k is steady", advice=advice, steady_at_s=at_s, idle_since_s=at_s, called=called
     )
+
+
+def _is_lagging(sheet: Sheet, measured: Measurement, trend: Trend, steady_before: float | None) -> bool:
+    """A clay follows a step so slowly that for hours it shows no sign of levelling off.
+
+    But its k is then on the way back to where it was steady, or at first is rising from nothing.
+    """
+    if steady_before:
+        away = measured.conductance_ref / steady_before - 1
+        return away * trend.drift < 0 and abs(away) > sheet.steady.tolerance
+    return trend.drift > _FROM_NOTHING and (soil_k(sheet, measured) or math.inf) < _SLOW_K_M_S
 
 
 def _no_flow(window: Window, measured: Measurement, trend: Trend, last_steady: float | None) -> bool:

@@ -138,7 +138,7 @@ class PlateauTracker(Tracker):
                 lasting = judged and flow_step.lasted_s > _LASTING * (self.now_s - self.began_s)
                 if channels["head"].held_since_s < (self.began_s + flow_step.at_s) / 2 and self.verdict.called:
                     self._flow_moved_alone |= lasting and abs(flow_step.size) > _MOVED
-                elif lasting and flow_step.complete:
+                elif lasting and flow_step.complete and find_step(channels[flows[0]].series, HEAD_STEP):  # or it leaks
                     yield _Boundary(flow_step.before_s, flow_step.at_s, "flow", flow_step.size)
                 self._alert = min(self._alert, self._rows * _CLOSE_WATCH) if judged else self._alert
         for name in ("stress", "cell_pressure"):

@@ -69,9 +69,15 @@ def still_holds(trend: Trend, tolerance: float) -> bool:
 
 
 def explain(
-    verdict: Verdict, trend: Trend, tolerance: float, history: Sequence[Verdict], increments: bool, blocks: Floats
+    verdict: Verdict,
+    trend: Trend,
+    tolerance: float,
+    history: Sequence[Verdict],
+    increments: bool,
+    blocks: Floats,
+    lagging: bool = False,
 ) -> Verdict:
-    """Says why k is not steady, and how long it may take."""
+    """Says why k is not steady, and how long it may take. A k that is `lagging` a step is no fault."""
     age = verdict.age_s
     if abs(trend.drift) <= trend.drift_width and not trend.curved:
         reason = f"k could still be drifting by {min(trend.bound, 9.99):.1%}; the tolerance is {tolerance:.1%}"
@@ -92,7 +98,7 @@ def explain(
         or verdict.pace * earlier.pace < 0
     )
     levelling = trend.dying or (drift > 0 and trend.curved and trend.late_drift < _RISE_SLOWED * trend.drift)
-    persistent = kept_pace and not levelling and trend.plain_drift > tolerance / 2
+    persistent = kept_pace and not levelling and not lagging and trend.plain_drift > tolerance / 2
     if persistent and (verdict.called is not None or age >= _MATURE_S):
         if drift < 0:
             reason = f"{moved} and is not levelling off: the specimen or a filter is clogging"
