@@ -120,8 +120,9 @@ def _follow(sheet: Sheet, found: Agreement, weighed: list[int], why: Explanation
     found.unsettled_by = 1.5 * abs(float(why.departures[places].mean()))
     points = [found.findings[n] for n in found.rows]
     found.law = fit_flow_law(points, why, why.law_shares[places], sheet.test.reference_temperature)
-    # A named standard sets its own limit on the scatter.
-    if not by_standard and why.chance_wrong(found.law.k_ref, _WRONG_BY) > _MOST_WRONG:
+    # A named standard sets its own limit on the scatter, and after a change the final points show theirs.
+    close = first and why.law is Law.DARCY and len(points) >= 3 and (found.law.scatter or 0.0) < sheet.steady.tolerance
+    if not (by_standard or close) and why.chance_wrong(found.law.k_ref, _WRONG_BY) > _MOST_WRONG:
         advice = "take more readings" if points[0].by_hand else "add a gradient, and check the zeros and the clocks"
         found.objection = _disagreement(everyone, f", which does not fix k within {_WRONG_BY:.0%}; {advice}")
         found.lacking = 1
@@ -164,7 +165,7 @@ def _hold_back_wetting_runs(sheet: Sheet, found: Agreement, needed: int) -> None
     if found.objection:
         steady = {n: run for n, run in enumerate(found.findings) if run.point.status == "steady"}
         first = next(iter(steady.values()), runs[0])
-        doubt = 0.0 if first.random is None else (first.random**2 + (runs[-1].random or 0.0) ** 2) ** 0.5
+        doubt = max(first.point.drift_bound or 0.0, runs[-1].point.drift_bound or 0.0)
         changed = not first.by_hand and abs(runs[-1].k / first.k - 1) > max(sheet.steady.tolerance / 2, doubt)
         if changed or not sheet.method.first_runs_count:
             for n, run in steady.items():

@@ -47,7 +47,7 @@ def histories(turns: Floats, needed: int, wets_up: bool, swept: bool, one_gradie
         yield History(Course.SETTLES if over and one_gradient else Course.JUMPS, prior, partial(_step, turn))
         yield History(Course.DRIFTS, prior, partial(_ramp_from, turn))
         if over and one_gradient and place:
-            yield History(Course.SETTLES, prior, partial(_ramp_until, turn), partial(_step, turn))
+            yield History(Course.SETTLES, smooth / len(places), partial(_ramp_until, turn), partial(_step, turn))
 
 
 def _approach(constant: float, x: Floats) -> Floats:

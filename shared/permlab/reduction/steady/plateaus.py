@@ -134,7 +134,7 @@ class PlateauTracker(Tracker):
             if stopped or started or (unseen and abs(flow_step.size) > _MOVED):
                 yield _Boundary(flow_step.before_s, flow_step.at_s, "flow", flow_step.size)
             elif abs(flow_step.size) > _ALONE and "head" in channels:
-                judged = self.verdict.called is not None or self.verdict.code is Code.CLOCKS_DIFFER
+                judged = any(old.called or old.code is Code.CLOCKS_DIFFER for old in self.history)
                 lasting = judged and flow_step.lasted_s > _LASTING * (self.now_s - self.began_s)
                 if channels["head"].held_since_s < (self.began_s + flow_step.at_s) / 2 and self.verdict.called:
                     self._flow_moved_alone |= lasting and abs(flow_step.size) > _MOVED
