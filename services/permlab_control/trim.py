@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import sqrt
-from statistics import fmean, pstdev
+from statistics import median
 
 Response = tuple[tuple[float, float], ...]  # (setting, head), oldest first
 
@@ -14,6 +14,7 @@ _KEPT_READINGS = 600
 _FOLLOWED = 0.2  # of the move that was asked for: a head that has moved less is stalled
 _LEVELLED = 0.04  # of the move so far, in the last third of its time; a first-order lag is then within 1.5% of its end
 _CREEP = 0.01  # half of the change at which the reducer begins another point
+_ERROR_PER_DEVIATION = 1.86  # a median's standard error times √n, over the median absolute deviation
 _SIGMAS = 5.0  # it is asked at every reading, so three would now and then be chance
 
 
@@ -58,8 +59,8 @@ class HeadWatch:
 
     @property
     def level(self) -> float | None:
-        """The mean of the last third."""
-        return fmean(self._thirds()[1]) if self._heads else None
+        """The median of the last third, since these readings still have their spikes."""
+        return median(self._thirds()[1]) if self._heads else None
 
     @property
     def followed(self) -> bool:
@@ -72,7 +73,7 @@ class HeadWatch:
         """How far the head lies from its target, as a share: but only once neither lag nor noise explains that."""
         if self.readings < self._patience or not self.followed:
             return None
-        level = fmean(self._thirds()[1])
+        level = median(self._thirds()[1])
         miss = abs(level - self._target)
         levelled = self._drift() < min(_LEVELLED * abs(level - self._start), miss / 4)
         return level / self._target - 1 if levelled and _SIGMAS * self._noise() < miss else None
@@ -85,12 +86,13 @@ class HeadWatch:
 
     def _drift(self) -> float:
         middle, last = self._thirds()
-        return abs(fmean(last) - fmean(middle))
+        return abs(median(last) - median(middle))
 
     def _noise(self) -> float:
         """The standard error of `level`."""
         last = self._thirds()[1]
-        return pstdev(last) / sqrt(len(last))
+        level = median(last)
+        return _ERROR_PER_DEVIATION * median(abs(head - level) for head in last) / sqrt(len(last))
 
     def _thirds(self) -> tuple[Sequence[float], Sequence[float]]:
         third = max(len(self._heads) // 3, 1)
