@@ -66,7 +66,7 @@ def row(soil, way, outcomes):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=10)
     seeds = range(parser.parse_args().seeds)
     print("| Soil | Steps | Median minutes | Steady | Error in k: median, worst | Worst miss of a gradient |")
     print("| --- " * 6 + "|")

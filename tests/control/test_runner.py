@@ -3,10 +3,18 @@
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from permlab.messages.outputs import SafeCause
+from permlab.messages.state import LiveMessage
+from permlab.readings import Readings
+from permlab.reduction import Reducer
+from permlab.sheet import parse_sheet
+from permlab_control.guided import GuidedRunner
+from permlab_control.observation import Observation
 from permlab_sim.driven import driven_rig
+from permlab_sim.logger import Sensor
 from permlab_sim.permeameter import Leak
 from permlab_sim.scenarios import METER
 from permlab_sim.soil import Drift
@@ -217,3 +225,40 @@ def test_a_rig_with_no_output_is_told_which_head_to_set():
 
 def test_a_lowered_head_is_not_taken_for_piping():
     assert_stops_with_true_k(driven({"gradients": [1.0, 0.6]}, lag_s=30.0, actuator={"lag_s": 6.0}).run())
+
+
+@pytest.mark.parametrize(
+    ("name", "programme", "changes"),
+    [
+        ("clay", {"flows": ["0.45 mL/h", "0.15 mL/h"]}, {}),
+        ("sand", {"gradients": [0.4, 1.0]}, {"lag_s": 7200.0, "specimen": {"k_ref_m_s": 5e-8}}),
+    ],
+)
+def test_a_clay_that_follows_its_step_slowly_is_not_taken_for_piping(name, programme, changes):
+    trial = driven(
+        programme | {"step_limit": "3 days"}, name, sensors={"flow": Sensor(relative_noise=0.004)}, **changes
+    )
+    trial.rig.interval_s = trial.rig.apparatus.lag_s / 15
+    assert_stops_with_true_k(trial.run())
+
+
+def test_spikes_in_the_head_do_not_mislead_the_trim():
+    trial = driven({"gradients": FIVE}, sensors={"head": Sensor(noise=1e-4, spikes=0.02)}).run()
+    assert steady_gradients(trial) == pytest.approx(FIVE, rel=0.025)
+
+
+def test_a_technician_who_reads_by_hand_is_led_through_the_steps_and_stops_the_test():
+    document = driven_rig("sand").sheet("bench") | {"programme": {"gradients": [0.2, 0.4, 0.6]}}
+    sheet = parse_sheet(document | {"conditions": {"temperature": "20 degC"}})
+    reducer, runner, asked = Reducer(sheet), GuidedRunner(sheet), []
+    for row, head_m in enumerate([0.031, 0.09, 0.06, 0.088]):  # the second is not the one asked for
+        volume = 1.8e-4 * sheet.specimen.area_m2 * head_m / HEIGHT_M * 600
+        cells = {"head": head_m, "volume": volume, "duration": 600.0}
+        reducer.feed(Readings(np.array([700.0 * row]), {name: np.array([v]) for name, v in cells.items()}, table=True))
+        live = LiveMessage(test="bench", method="constant-head", readings=row + 1, progress=reducer.progress())
+        for _ in range(2):
+            runner.tick(Observation(live, stage=reducer.result().stages[-1]), 0.5)
+        asked.append(runner.status(0.0).advice)
+    assert asked == [f"set the head to {cm} cm, and take a reading" for cm in ("6.00", "6.00", "9.00")] + [
+        "stop the test"
+    ]

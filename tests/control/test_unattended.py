@@ -1,5 +1,6 @@
 """Programmes through Mosquitto, a Modbus regulator and a New Era pump, in a lab whose lab.toml changes meanwhile."""
 
+import signal
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -90,10 +91,11 @@ def an_invalid_edit_changes_nothing(lab):
 
 
 def a_rig_is_added(lab, added):
-    lab.config.write_text(lab.config.read_text() + as_toml(added.tables()))
+    lab.config.write_text(lab.config.read_text() + as_toml(added.tables()) + '[[rig]]\nid = "sim"\nsimulate = "sand"\n')
     wait_for(lambda: "added" in rigs_on_the_wall(lab), lab.logs, every=0.3)
     lab.ready().start_test("added", sheet_for(added, "A1", gradients=[0.3, 0.6, 0.9]))
     wait_for(lambda: added.bench.setting() > 0.044, lab.logs)
+    wait_for(lambda: any(test["readings"] for test in lab.http.get("/api/tests?rig=sim").json()), lab.logs, every=0.3)
     wait_for(lambda: not health(lab)["problems"], lambda: health(lab), every=0.3)
 
 
@@ -144,6 +146,7 @@ def it_stops_itself_with_the_true_k(lab, wired, test):
     wait_for(lambda: wired.bench.setting() == 0, lab.logs)
     wait_for(lambda: "safe value" in log(lab, test)[-1]["text"], lambda: log(lab, test), every=0.3)
     assert lab.http.get(f"/api/tests/{test}/programme").json()["state"] == "finished"
+    wait_for(lambda: lab.http.get(f"/api/tests/{test}/status").json()["current"], lab.logs, every=0.2)
     result = lab.result(test)
     (stage,) = result["stages"]
     assert stage["steady"]
@@ -159,8 +162,11 @@ def it_stops_itself_with_the_true_k(lab, wired, test):
 
 
 def a_clean_shutdown_is_safe(lab, added):
+    """As when its terminal is closed. Under nohup it would rightly ignore that."""
     lab.stop_test("A1")
     lab.start_test("added", sheet_for(added, "A2", gradients=[0.5]))
     wait_for(lambda: added.bench.setting() > 0.07, lab.logs)
-    assert lab.processes["up"].stop() == 0
+    up = lab.processes["up"].child
+    up.send_signal(signal.SIGTERM if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else signal.SIGHUP)
+    assert up.wait(60) == 0
     assert added.bench.setting() == 0

@@ -36,12 +36,20 @@ class SettingsWatch:
         await together(self._keep_watching, job)
 
     def once(self, wanted: Callable[[Settings], bool], make: Callable[[Settings], Job]) -> Job:
-        """A job that starts when lab.toml first calls for it."""
+        """A job that starts when lab.toml first calls for it. One that an edit has started cannot stop the lab."""
+        tried = self.running
 
         async def job() -> None:
-            while not wanted(self.running):
+            nonlocal tried
+            if wanted(tried):
+                return await make(tried)()
+            while True:
                 await asyncio.sleep(_POLL_S)
-            await make(self.running)()
+                if self.running is not tried and wanted(tried := self.running):
+                    try:
+                        return await make(tried)()
+                    except InputError as error:
+                        self._problem = str(error)
 
         return job
 

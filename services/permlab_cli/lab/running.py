@@ -17,7 +17,7 @@ Job = Callable[[], Coroutine[Any, Any, None]]
 
 
 def run_until_signalled(job: Job, level: int = logging.INFO) -> bool:
-    """Runs a job, cancelling it on SIGINT or SIGTERM. False if it was stopped in that way."""
+    """Runs a job, cancelling it on a signal to stop. False if it was stopped in that way."""
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)-7s %(name)s: %(message)s")
     logging.getLogger("permlab").setLevel(level)
     # Each read of a socket waits this long for a busy thread, such as one that is making a report.
@@ -28,6 +28,12 @@ def run_until_signalled(job: Job, level: int = logging.INFO) -> bool:
         return runner.run(_signalled(job))
 
 
+def _stop_signals() -> list[signal.Signals]:
+    """A terminal that closes must leave the outputs safe too, unless permlab was told to outlive it, as by nohup."""
+    closed = signal.Signals["SIGBREAK" if sys.platform == "win32" else "SIGHUP"]
+    return [signal.SIGINT, signal.SIGTERM, *([] if signal.getsignal(closed) == signal.SIG_IGN else [closed])]
+
+
 async def _signalled(job: Job) -> bool:
     loop, task = asyncio.get_running_loop(), asyncio.create_task(job())
 
@@ -35,7 +41,7 @@ async def _signalled(job: Job) -> bool:
         if not task.cancelling():  # a second signal must not cut the last commit short
             task.cancel()
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _stop_signals():
         if sys.platform == "win32":
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
         else:
