@@ -38,7 +38,6 @@ def _answer(request: Request, status: int, detail: str) -> Response:
 def create_app(lab: Lab, board: Board, access: Access) -> ASGIApp:
     app = FastAPI(title="permlab", version=__version__, description=_ABOUT, docs_url=None, redoc_url=None)
     app.state.lab, app.state.board, app.state.access, app.state.thinner = lab, board, access, Thinner(lab.archive)
-    lab.service.on_settings.append(access.adopt)
     for router in routers_in(api):
         app.include_router(router, responses={"4XX": {"model": Detail, "description": "Refused"}})
     for router in routers_in(pages):
