@@ -129,7 +129,7 @@ def test_a_manual_rig_on_a_tablet(browser, lab):
         fill(page, Search="0.8 kg")
         press(page, "Find")
         expect(page.locator("tbody tr")).to_have_text([re.compile("M-1")])
-        for path in ("/", "/tests", "/tests/M-1", "/rigs/wired", "/log", "/upload", "/docs"):
+        for path in ("/", "/tests", "/tests/M-1", "/materials", "/health", "/rigs/wired", "/log", "/upload", "/docs"):
             page.goto(path)
             for size in (PHONE, TABLET):
                 resize(page, size)

@@ -12,7 +12,7 @@ from permlab.messages.actions import WrittenColumn
 from permlab.sheet import Sheet
 from permlab.sheet.written import row_values
 from permlab.units import split_quantity
-from permlab_console.words import cell_name
+from permlab_console.words import cell, cell_name
 
 Columns = Mapping[str, WrittenColumn]
 _BARE = re.compile(r"[-+−]?[\d.:]+([eE][-+]?\d+)?")
@@ -68,6 +68,10 @@ def columns_used(rows: Sequence[Mapping[str, Any]], columns: Columns) -> dict[st
 def in_words(cells: Mapping[str, Any], columns: Columns) -> str:
     """For the log."""
     cells = with_units(cells, columns)
+    if cells.get("time") == "now":
+        del cells["time"]  # the log has that time already
+    elif isinstance(cells.get("time"), int | float):
+        cells["time"] = cell(READ_AT, cells["time"])
     said = [f"{cell_name(name).lower()} {text}" for name, text in cells.items() if name != "reset" and text is not None]
     return ", ".join(said + ["after a reset"] * bool(cells.get("reset")))
 

@@ -3,7 +3,7 @@
 const SILENT_MS = 4000;
 // In the order of their need for someone.
 const TALLIED = {
-  fault: "with a fault", person: "waiting for someone", unknown: "unknown", finished: "finished",
+  fault: "with a fault", person: "needing you", unknown: "unknown", finished: "finished",
   programme: "in a programme", time: "under way", nothing: "steady", idle: "idle",
 };
 
