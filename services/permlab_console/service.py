@@ -63,6 +63,7 @@ async def run(settings: Settings) -> None:
     """Serves until cancelled."""
     access = Access(settings)
     lab = Lab(settings)
+    lab.service.on_settings.append(access.adopt)
     with closing(lab.archive):
         board = Board(lab)
         if settings.console.webhook:

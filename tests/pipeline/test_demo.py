@@ -2,7 +2,6 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import venv
 from pathlib import Path
 
@@ -62,9 +61,12 @@ def test_installed_outside_the_checkout_the_demo_finds_the_true_k(tmp_path, sour
     python = tmp_path / "env" / "bin" / "python"
     packages = Path(run(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
     run(*pip, "install", "--no-deps", "--no-build-isolation", "--no-index", "--target", packages, requirement)
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "dependencies.pth").write_text(str(Path(httpx.__file__).parents[1]))
     shutil.rmtree(copy)
     assert str(packages) in run(python, "-c", "import permlab; print(permlab.__file__)", cwd=tmp_path)
+
+    run(python, packages / "bin" / "permlab", "init", "lab", cwd=tmp_path)
+    assert (tmp_path / "lab/deploy/mosquitto/tls.conf").read_text() == (ROOT / "deploy/mosquitto/tls.conf").read_text()
 
     table = run(
         python, packages / "bin" / "permlab", "demo", "--finish", "--listen", f"127.0.0.1:{free_port()}", cwd=tmp_path
