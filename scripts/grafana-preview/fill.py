@@ -54,7 +54,7 @@ def fill(url, grafana, folder):
 
     states, services, rows = sorted(newest("rig_state"), key=lambda state: state[1]["position"]), newest("service"), []
     for count in range(1, 49):
-        lab, picked = f"demo-{count}", states[2:] if count < 10 else states
+        lab, picked = f"demo-{count}", states[::3] if count < 7 else states
         for position, (tags, fields) in zip(range(1, count + 1), cycle(picked)):
             rig = tags["rig"] if count <= len(picked) else f"rig-{position}"
             fields = fields | {

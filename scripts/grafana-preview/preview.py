@@ -37,6 +37,7 @@ class Page(NamedTuple):
 
 WALLS = {f"wall-{count}": Page("wall", {"lab": f"demo-{count}"}) for count in range(1, 49)}
 PAGES = {
+    "wall": Page("wall", {"lab": "demo"}),
     **{f"wall-{count}": WALLS[f"wall-{count}"] for count in (4, 15, 48)},
     "wall-stopped": Page("wall", {"lab": "demo"}, late_s=60),
     "rig": Page("rig", {"lab": "demo", "rig": "ch-1"}),

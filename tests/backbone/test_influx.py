@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from permlab.messages.actions import Start
-from permlab.messages.state import ResultMessage
+from permlab.messages.state import MaterialMessage, ResultMessage
 from permlab.results import Point, Progress, Result, Stage, Trace
 from permlab.settings.servers import InfluxDB
 from permlab_recorder.influxdb.client import Influx, InfluxError
@@ -157,6 +157,30 @@ async def test_rows_that_format_1_wrote_are_withdrawn_too(filler, influxdb, forw
     give_result(filler, "t1", stages=[steady_stage(1e-4)])
     assert await forward() == []
     assert sorted(stages(influxdb, "k_ref_m_s, current", "test = 't1'")) == [(0, 0), (1e-4, 1)]
+
+
+async def test_a_refit_overwrites_the_rows_of_format_1(filler, influxdb, forward):
+    await forward()
+    key = f"fit_verdict,lab=soils,material=sand,permeant=water {int(time.time()) * 10**9}"
+    httpx.post(f"{influxdb.url}/write?db=permlab", content=key.replace(" ", " n=1 ")).raise_for_status()
+    with filler.store.writing():
+        filler.store.database.execute("INSERT INTO forwarded VALUES ('material sand', ?)", (json.dumps({key: ["n"]}),))
+    for n in (2, 3):
+        report = {"material": "sand", "fits": [{"permeant": "water", "n": n, "verdict": "too few"}]}
+        filler.entry("_lab/materials", MaterialMessage(material="sand", report=report))
+        await forward()
+        assert [(row["n"], row["current"]) for row in influxdb.query("SELECT * FROM fit_verdict")] == [(n, 1)]
+
+
+async def test_a_test_that_leaves_the_archive_is_withdrawn(filler, influxdb, forward):
+    filler.start("t1")
+    give_result(filler, "t1", stages=[steady_stage(1e-4)])
+    await forward()
+    assert stages(influxdb) == [(1e-4,)]
+    with filler.store.writing():  # as an unfinished upload does
+        filler.store.database.execute("DELETE FROM tests")
+    await forward()
+    assert stages(influxdb) == []
 
 
 async def test_more_results_than_a_step_takes_all_arrive(filler, influxdb, forward):

@@ -11,7 +11,7 @@ from permlab.settings.servers import InfluxDB
 from permlab_recorder.influxdb.client import Influx, Refused
 from permlab_recorder.influxdb.line_protocol import Row
 from permlab_recorder.influxdb.rows import empty_lab_row, material_rows, readings_after, result_rows
-from permlab_recorder.influxdb.withdrawal import Shape, merged, read_shape, replacing, shape_of
+from permlab_recorder.influxdb.withdrawal import Shape, merged, newest_time_ns, read_shape, replacing, shape_of
 from permlab_recorder.intake import Refusal
 from permlab_recorder.store import Store
 
@@ -29,7 +29,11 @@ class Owner(NamedTuple):
         return f"{self.kind} {self.name}"
 
     def rows(self, archive: Archive, lab: str) -> list[Row]:
-        return (result_rows if self.kind == "test" else material_rows)(archive, lab, self.name)
+        if self.kind == "test":
+            return result_rows(archive, lab, self.name)
+        # Format 1 stamped a fit with its minute, and those rows are overwritten too, not left behind as the newest.
+        taken = newest_time_ns(self.shape(archive))
+        return [row._replace(time_ns=max(row.time_ns, taken)) for row in material_rows(archive, lab, self.name)]
 
     def shape(self, archive: Archive) -> Shape:
         found = archive.rows("SELECT shape FROM forwarded WHERE owner = ?", self.key)
@@ -39,7 +43,10 @@ class Owner(NamedTuple):
 def changed_owners(archive: Archive, after: int) -> tuple[list[Owner], int]:
     """With the cursor that follows them."""
     changes = archive.changes(after)
-    tests = [Owner("test", name) for name in dict.fromkeys([*changes.results, *changes.tests])]
+    query = """SELECT substr(owner, 6) AS name FROM forwarded
+        WHERE owner GLOB 'test *' AND name NOT IN (SELECT id FROM tests)"""
+    discarded = [name for (name,) in archive.rows(query)] if changes.cursor > after else []  # unfinished uploads
+    tests = [Owner("test", name) for name in dict.fromkeys([*changes.results, *changes.tests, *discarded])]
     return [*tests, *(Owner("material", name) for name in changes.materials)], changes.cursor
 
 
@@ -137,7 +144,7 @@ class Forwarder:
             lines.append(replacing(old, rows))
             if (both := merged(old, new)) != old:
                 grown[owner] = both
-            if len(both) > len(new):
+            if len(both) > len(new) or not new:
                 trimmed[owner] = {key: both[key] for key in new}
         if grown:
             with self._store.writing():
@@ -145,5 +152,9 @@ class Forwarder:
         return b"".join(lines), trimmed
 
     def _save(self, shapes: dict[Owner, Shape]) -> None:
-        rows = [(owner.key, json.dumps(shape, separators=(",", ":"))) for owner, shape in shapes.items()]
-        self._store.database.executemany("REPLACE INTO forwarded VALUES (?, ?)", rows)
+        for owner, shape in shapes.items():
+            if shape:
+                text = json.dumps(shape, separators=(",", ":"))
+                self._store.database.execute("REPLACE INTO forwarded VALUES (?, ?)", (owner.key, text))
+            else:
+                self._store.database.execute("DELETE FROM forwarded WHERE owner = ?", (owner.key,))

@@ -30,6 +30,10 @@ def read_shape(text: str) -> Shape:
     }
 
 
+def newest_time_ns(shape: Shape) -> int:
+    return max((int(key.rpartition(" ")[2]) for key in shape), default=0)
+
+
 def merged(old: Shape, new: Shape) -> Shape:
     return {key: old.get(key, {}) | new.get(key, {}) for key in old | new}
 
