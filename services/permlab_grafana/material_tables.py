@@ -53,6 +53,7 @@ def stages() -> Panel:
         _VOID_RATIO,
         _k("k (m/s)", "k_m_s"),
         TableColumn("Temperature corrected", '"temperature_corrected"', {**YES_OR_NO, **wide(195)}),
+        TableColumn("Imported", '"imported"', YES_OR_NO),
         TableColumn("Suspect", '"suspect"', YES_OR_NO),
         TableColumn("Excluded", '"excluded"', YES_OR_NO),
         TableColumn("Why suspect", '"why"'),

@@ -13,14 +13,14 @@ STEADY = Attention(Need.NOTHING, "steady", "steady", k_ref_m_s=2e-5, k_ref_ci95_
 @pytest.mark.parametrize(
     ("said", "unit", "value", "note"),
     [
-        (STEADY, "cm/s", "nothing|2.00e-3", "steady k, cm/s ±5.0% · pass"),
+        (STEADY, "cm/s", "nothing|2.00e-3", "steady k, cm/s ±5.0%: PASS"),
         (replace(STEADY, outcome=None), "ft/day", "nothing|5.67", "steady k, ft/day ±5.0%"),
         (replace(STEADY, need=Need.PERSON, state="settling"), "m/s", "person|2.00e-5", "provisional k, m/s"),
         (
             replace(STEADY, temperature_corrected=False),
             "m/s",
             "nothing|2.00e-5",
-            "steady k (uncorrected), m/s ±5.0% · pass",
+            "steady k (uncorrected), m/s ±5.0%: PASS",
         ),
         (IDLE, "m/s", "idle|", ""),
     ],

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from statistics import median
 
 from permlab.results import Interval
 from permlab.soils.fits.forms import estimates, packing
-from permlab.soils.fits.questions import chosen_model, dry_density, k_on_fit
+from permlab.soils.fits.questions import chosen_model, dry_density
 from permlab.soils.fits.records import Estimate, Fit
-from permlab.soils.grain.lab_model import FORMULA
-from permlab.soils.grain.predict import LAB
 from permlab.soils.materials import MaterialReport
+from permlab.soils.typical import typical_k
 
 Fields = dict[str, float | bool | str]
 UntimedRow = tuple[str, dict[str, str], Fields]
@@ -42,24 +40,17 @@ def report_rows(report: MaterialReport) -> Iterator[UntimedRow]:
 
 def headline(report: MaterialReport) -> Fields:
     """The one k to quote for a material, and in `basis` where it comes from."""
-    for permeant in ("water", "air"):
-        stages = [each for each in report.stages if each.k_m_s and not each.excluded and each.permeant == permeant]
-        if not stages:
-            continue
-        corrected = all(each.temperature_corrected for each in stages)
-        name = f"k at {report.reference_temperature_c:g} °C" if corrected else "k (uncorrected)"
-        fit = next((fit for fit in report.fits if fit.permeant == permeant and fit.models), None)
-        if fit and fit.void_ratio_range:
-            answer = k_on_fit(fit, sum(fit.void_ratio_range) / 2)
-            k, source = answer.k_m_s, f"at e = {answer.void_ratio:.2f}, fitted to {fit.n} stages"
-        else:
-            k = median(each.k_m_s for each in stages if each.k_m_s)
-            source = f"the median of {len(stages)} stages" if len(stages) > 1 else "from one stage"
-        return _fields({"k_m_s": k, "basis": f"{name} in m/s, {source} in {permeant}"})
-    predicted = {each.method: each.k_m_s for each in report.predictions if each.k_m_s and not each.outside_range}
-    if method := next((method for method in (LAB, FORMULA) if method in predicted), None):
-        return {"k_m_s": predicted[method], "basis": f"Not measured yet: k in m/s from its grading ({method})"}
-    return {"basis": "No stage is steady yet"}
+    if (typical := typical_k(report)) is None:
+        return {"basis": "No stage is steady yet"}
+    stages = f"{typical.n} stages in {typical.permeant}"
+    source = {
+        "fit": f"fitted to {stages}",
+        "stages": f"the median of {stages}" if typical.n > 1 else f"from one stage in {typical.permeant}",
+        "grading": f"not measured but predicted from the grading ({typical.method})",
+    }[typical.source]
+    name = f"k at {report.reference_temperature_c:g} °C" if report.is_corrected else "k (uncorrected)"
+    state = f" at e = {typical.void_ratio:.3f}," if typical.void_ratio else ""
+    return _fields({"k_m_s": typical.k_m_s, "basis": f"{name} in m/s,{state} {source}"})
 
 
 def _fields(values: Mapping[str, object]) -> Fields:
@@ -107,7 +98,7 @@ def _point_rows(report: MaterialReport) -> Iterator[UntimedRow]:
         if stage.void_ratio is None or stage.k_m_s is None:
             continue
         marks = {"k_m_s": stage.k_m_s, "excluded": stage.excluded, "suspect": stage.suspect is not None}
-        marks["temperature_corrected"] = stage.temperature_corrected
+        marks |= {"temperature_corrected": stage.temperature_corrected, "imported": bool(stage.imported)}
         fields = _axes(stage.void_ratio) | _fields({**marks, "method": stage.method, "why": stage.suspect or ""})
         if stage.permeant in lines:
             fields |= _on_line(estimates(lines[stage.permeant], "kozeny-carman", [stage.void_ratio])[0])

@@ -32,7 +32,7 @@ def _about_k(said: Attention, unit: DisplayUnit) -> str:
     if said.state != "steady":
         return f"provisional {name}, {unit}"
     margin = f" {format_margin(said.k_ref_m_s, said.k_ref_ci95_m_s)}" if said.k_ref_ci95_m_s else ""
-    return f"steady {name}, {unit}{margin}" + (f" · {said.outcome}" if said.outcome else "")
+    return f"steady {name}, {unit}{margin}" + (f": {said.outcome.upper()}" if said.outcome else "")
 
 
 def _bars(spark: Sequence[int | None]) -> str:
