@@ -138,7 +138,8 @@ def chart(
         .targets(lettered(queries))
         .no_value(empty)
         .line_width(2)
-        .show_points(kinds.VisibilityMode.AUTO)
+        .show_points(kinds.VisibilityMode.ALWAYS)  # or a reading that no line joins, such as one by hand, is unseen
+        .point_size(4)
         .span_nulls(_JOIN_GAPS_MS)
         .legend(_legend(len(queries) > 1 or queries[0].alias.startswith("$")))
         .tooltip(_tooltip(kinds.TooltipDisplayMode.MULTI))
