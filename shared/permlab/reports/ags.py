@@ -94,7 +94,7 @@ def _transmission(reports: Sequence[Report]) -> Row:
     projects, standing = [report.sheet.project for report in reports], status.job_status(reports)
     issued = [report.issue.date for report in reports if report.issue]
     date = max(issued) if standing == "Final" else reports[0].issued
-    remarks = [_placeholders(projects), *(line for report in reports for line in status.amendment_text(report))]
+    remarks = [_placeholders(projects), *(" ".join(status.amendment_text(report)) for report in reports)]
     if len(ids := list(dict.fromkeys(filter(None, (project.id for project in projects))))) > 1:
         remarks.append(f"The tests are of several projects: {', '.join(ids)}")
     return [

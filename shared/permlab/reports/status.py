@@ -54,6 +54,6 @@ def amendment_text(report: Report) -> list[str]:
     dated = f", of {issue.replaced_date:%Y-%m-%d}" if issue.replaced_date else ""
     return [
         f"Amendment: this report replaces issue {issue.number - 1} of report {report.result.test}{dated}.",
-        *([f"Reason: {issue.reason}"] if issue.reason else []),
-        *(f"Changed: {change}" for change in issue.changes),
+        *([f"Reason: {issue.reason.rstrip('. ')}."] if issue.reason else []),
+        *(["What changed:", *issue.changes] if issue.changes else ["No result has changed."]),
     ]
