@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Action(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class NewStage(Action):

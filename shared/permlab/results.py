@@ -10,7 +10,7 @@ Interval = tuple[float, float]
 class Record(BaseModel):
     """Part of a result. Unknown fields are passed over, so that a later release's result still opens."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class Flag(Record):

@@ -3,9 +3,10 @@
 import math
 import re
 import unicodedata
-from functools import cache, lru_cache
-from typing import Any, Literal, NamedTuple
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
+from permlab.constants import tabulated
 from permlab.errors import InputError
 
 GRAVITY = 9.80665
@@ -31,7 +32,7 @@ _KINDS: dict[Kind, tuple[str, str]] = {
 }
 
 # Everyday spellings, in lower case and without spaces. Letter case is not trusted: "ML" is no megalitre here.
-# Only these reach pint, which knows units that no lab means ("mil", "at") and would evaluate arithmetic in a header.
+# The keys are pint's names. It knows many more, which no lab means ("mil", "at").
 _SPELLED = {
     "um": "um μm micron micrometer micrometre",
     "mm": "mm millimeter millimetre",
@@ -93,6 +94,10 @@ _SPELLED = {
     "kelvin": "k kelvin",
 }
 _SPELLINGS = {spelling: unit for unit, spellings in _SPELLED.items() for spelling in spellings.split()}
+_HEIGHTS = ("mm", "cm", "m", "inch", "foot")
+_COLUMNS = [f"{height}*{liquid}_column" for height in _HEIGHTS for liquid in ("water", "mercury")]
+NAMES = (*_SPELLED, *_COLUMNS, *(inside for inside, _ in _KINDS.values()), "g_0")  # all that the table must hold
+_TERM = re.compile(r"\(([^)]+)\)(?:\*\*(-?\d))?")
 _COLUMN = re.compile(r"(.+?)(?:of)?(h2o|h20|water|wc|wg|ws|aq|hg|mercury)")
 _FACTOR = re.compile(r"(sq|square|cu|cubic)?(\D+?)(?:\^|\*\*)?(-?[123])?")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
@@ -193,16 +198,6 @@ def _clock_seconds(text: str) -> float:
     return (60 * first + second + fraction) * (60 if unit.scale == 3600 else 1)
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry()
-    registry.define(f"water_column = {PA_PER_M_WATER} * Pa / m")
-    registry.define(f"mercury_column = {13595.1 * GRAVITY} * Pa / m")
-    return registry
-
-
 @lru_cache(maxsize=512)
 def _conversion(unit: str, kind: Kind) -> Conversion | None:
     return _plain_conversion(pressure_unit(unit).plain if kind in ("pressure", "head") else unit, kind)
@@ -214,27 +209,40 @@ def _plain_conversion(unit: str, kind: Kind) -> Conversion | None:
     if expression is None:
         return None
     if kind == "density" and expression == "(mg)/(m)**3":  # "Mg/m3" in one letter case: no soil is lighter than air
-        expression = "tonne/m**3"
+        expression = "(tonne)/(m)**3"
     found = _convert(expression, _KINDS[kind][0])
     if found is None and kind == "head" and (pressure := _plain_conversion(unit, "pressure")):
         return Conversion(float(f"{pressure.scale / PA_PER_M_WATER:.13g}"))
     if found is None and kind == "pressure" and re.match(r"\((kg|lb)\)/.*\*\*2$", expression):
-        return _convert(f"g_0*{expression}", "Pa")  # kg/cm² and lb/in² mean the weight
+        return _convert(expression, "Pa", times="g_0")  # kg/cm² and lb/in² mean the weight
     return found
 
 
-def _convert(expression: str, target: str) -> Conversion | None:
-    import pint
+class _Size(NamedTuple):
+    scale: float
+    zero: float
+    dimensions: tuple[float, ...]
 
-    try:
-        zero, many = (float(_registry().Quantity(x, expression).to(target).magnitude) for x in (0.0, 1e6))
-    except (pint.PintError, ValueError, TypeError):
+
+def _size(name: str) -> _Size:
+    scale, zero, *dimensions = tabulated("units", name)
+    return _Size(scale, zero, tuple(dimensions))
+
+
+def _convert(expression: str, target: str, times: str | None = None) -> Conversion | None:
+    factors = [
+        (_size(name), int(power or 1) * (-1 if n else 1)) for n, (name, power) in enumerate(_TERM.findall(expression))
+    ]
+    factors += [(_size(times), 1)] if times else []
+    wanted = _size(target)
+    if tuple(sum(size.dimensions[n] * power for size, power in factors) for n in range(4)) != wanted.dimensions:
         return None
-    return Conversion(float(f"{(many - zero) / 1e6:.14g}"), round(zero, 12))
+    scale = math.prod(size.scale**power for size, power in factors) / wanted.scale
+    return Conversion(float(f"{scale:.14g}"), round(factors[0][0].zero - wanted.zero, 12))
 
 
 def _expression(unit: str) -> str | None:
-    """A unit as pint spells it."""
+    """A unit as the names in the table, each in brackets with its power."""
     if len(unit) > _MAX_UNIT:
         return None
     text = unicodedata.normalize("NFKC", unit.replace("˚", "°")).replace("−", "-").replace("∕", "/")
@@ -247,7 +255,7 @@ def _expression(unit: str) -> str | None:
 def _factor(text: str) -> str | None:
     if name := _word(text):
         return f"({name})"
-    if (column := _COLUMN.fullmatch(text)) and (length := _word(column[1])) in ("mm", "cm", "m", "inch", "foot"):
+    if (column := _COLUMN.fullmatch(text)) and (length := _word(column[1])) in _HEIGHTS:
         return f"({length}*{'mercury' if column[2] in ('hg', 'mercury') else 'water'}_column)"
     match = _FACTOR.fullmatch(text)
     if match and (name := _word(match[2])) and not (match[1] and match[3]):

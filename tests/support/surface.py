@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import typing
 from importlib import import_module
-from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import typer.main
 from pydantic import BaseModel
@@ -70,7 +70,8 @@ def _commands(command, name):
 
 
 def _routes():
-    lab = SimpleNamespace(archive=None, settings=SimpleNamespace(console=SimpleNamespace(max_upload_mb=1)))
+    lab = MagicMock()
+    lab.settings.console.max_upload_mb = 1
     guarded = import_module("permlab_console.app").create_app(lab, None, None)
     api = next(part for part in vars(guarded).values() if hasattr(part, "openapi")).openapi()
     for path, verbs in api["paths"].items():

@@ -15,7 +15,7 @@ class TraceBins:
 
     def __init__(self) -> None:
         self._sums: Floats = np.zeros((3, _BINS))  # count, time and k
-        self._bin_s = 1 / 16
+        self._bin_s = 2.0**-11  # finer than the millisecond between rows that are pasted together
         self._until_s = -math.inf
 
     def add(self, t: Floats, k: Floats) -> None:
