@@ -1,5 +1,7 @@
 """The `permlab` command. Only the module of the command that runs is imported, which keeps each start short."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -38,7 +40,14 @@ def _permlab(
 
 def build_app(command: str = "") -> typer.Typer:
     """With every command, unless `command` names the one that is needed."""
-    app = typer.Typer(callback=_permlab, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        callback=_permlab,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        rich_markup_mode=None,
+    )
     module, modules = _ALSO.get(command, command), _MODULES.split()
     for name in [module] if module in modules else modules:
         import_module(f"permlab_cli.commands.{name}").register(app)
@@ -46,6 +55,9 @@ def build_app(command: str = "") -> typer.Typer:
 
 
 def main() -> None:
+    # Starting makes many objects and no garbage; collecting them costs a fifth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="permlab")
     except InputError as error:
