@@ -40,7 +40,8 @@ def plot_fits(
     """For each material, Goetz's straight line, and beside it the model that answers, with its answers and limits."""
     reports = [report for report in reports if any(m.k_m_s and m.void_ratio for m in report.stages)]
     _warn_if_cut(len(reports), _MOST_PANELS, "materials")
-    reports = reports[:_MOST_PANELS]
+    if len(reports) > _MOST_PANELS:  # those with a line have most to show
+        reports = sorted(reports, key=lambda report: not any(fit.models for fit in report.fits))[:_MOST_PANELS]
     figure, panels = _panels(2 * max(len(reports), 1), 2, (5.6, 3.6))
     for report, straight, logarithmic in zip(reports, panels[::2], panels[1::2], strict=False):
         _draw_fits(straight, report, unit, "kozeny-carman", against_packing=True)
@@ -236,7 +237,7 @@ def _plain(words: str, width: int = 50) -> str:
 
 def _warn_if_cut(count: int, most: int, what: str) -> None:
     if count > most:
-        warn(f"the chart shows the first {most} of {count:,} {what}")
+        warn(f"the chart shows {most} of {count:,} {what}")
 
 
 def _save(figure: Figure, path: Path) -> None:

@@ -2,6 +2,7 @@ import pytest
 
 from permlab import InputError, read_gradings, read_results, read_soils
 from permlab.files.soils import TableOptions
+from permlab.files.soils.past import read_past
 
 KEYS = ["LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID", "SPEC_REF"]
 SAND, CLAY = ["BH1", "1.00", "2", "B", "", "1"], ["BH1", "4.50", "7", "U", "", "1"]
@@ -74,6 +75,12 @@ def test_a_faulty_grading_is_left_out_and_the_rest_are_read(site):
     assert "BH1 4.50 m U7 is left out: more passes" in notes[0]
     [soil] = read_soils(site)
     assert (soil.void_ratio, soil.k_m_s) == pytest.approx((0.65, (3e-4 * 5.215e-4) ** 0.5), rel=1e-3)
+
+
+def test_for_an_import_each_sample_is_named_with_its_project(site):
+    sand, clay = read_past(site, lambda _: None, TableOptions())
+    assert (sand.material, clay.material) == ("J42 BH1 1.00 m B2", "J42 BH1 4.50 m U7")
+    assert (sand.sizes.soil().d_mm[10], len(sand.results), clay.sizes, len(clay.results)) == (0.2, 2, None, 2)
 
 
 def test_any_heading_can_name_the_material_or_choose_rows(site):

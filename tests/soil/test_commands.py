@@ -121,6 +121,13 @@ def test_predict_trains():
         run("predict", RAHMAN, "--train", SOILS)
 
 
+def test_named_columns_apply_to_the_training_file_that_has_them(table):
+    path = table("Pit,De,Perm", "a,200,30", "b,300,80", "c,100,9")
+    named = ("--column", "d10=De [um]", "--column", "k=Perm [darcy]")
+    assert answer("predict", path, "--train", path, *named)["training"]["n"] == 3
+    assert answer("predict", path, "--train", RAHMAN, *named)["training"]["n"] == 20
+
+
 def test_design_values_come_from_the_training_soils():
     found, measured = answer("predict", SOILS, "--train", RAHMAN), answer("predict", RAHMAN)["bias"]
     soil, learnt = found["soils"][0], found["training"]["bias"]

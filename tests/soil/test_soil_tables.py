@@ -57,7 +57,12 @@ ONE_SAMPLE = {
     + down([">2 mm", "1-2 mm", "0.5-1 mm", "250-500 um", "<250 um"], [50, 100, 150, 150, 50]),
     "on its side": across("Sieve size (mm)", *SIZES) + across("Retained (g)", *A_GRAMS) + across("Passing (%)", *A),
     "spaces": "size(mm) passing\n" + down(SIZES, A, mark="   "),
+    "spaces and decimal commas": "size(mm) passing\n"
+    + down(SIZES, [f"{a:.1f}" for a in A], mark=" ").replace(".", ","),
+    "spaces after commas": "IS Sieve, % finer\n" + down([f"{size} mm" for size in SIZES], A, mark=", "),
     "limits beside it": "Sieve (mm),% Passing,Spec min % passing,Spec max\n" + down(SIZES, A, B, [100] * 6),
+    "with a hydrometer": "Sieve analysis\nSieve (mm),% finer\n" + down(SIZES[:4], A[:4])
+    + "\nHydrometer\nTime (min),Diameter (mm),% finer\n" + down([1, 4], SIZES[4:], A[4:]),
     "an unused sieve": "sieve [mm],passing [%]\n8,\n" + down(SIZES, A),
 }  # fmt: skip
 
@@ -82,6 +87,8 @@ TWO_SAMPLES = {
     "a row each, bare": across("Sieve (mm)", *SIZES, "pan", "Total") + across("A", *A_GRAMS, 15, 500)
     + across("B", *B_GRAMS, 4, 200),
     "a row each, numbered": across("id", "#5", "#10", "#18", "#35", "#60", "#120") + across("A", *A) + across("B", *B),
+    "as R writes it": "A;B\n" + down(SIZES, A, B, mark=";"),
+    "results beside it": "Sieve (mm),A,B,,Figure,Value\n" + down(SIZES, A, B, [""] * 6, ["Cu"] * 6, range(6)),
     "one under the other": "Sample: A\nSieve (mm),% passing\n" + down(SIZES, A)
     + "\nSample:,B\nSieve (mm),% passing\n" + down(SIZES, B),
     "side by side": "A,,,B,\nSize (mm),Finer (%),,Size (mm),Finer (%)\n" + down(SIZES, A, [""] * 6, SIZES, B),
@@ -112,8 +119,9 @@ def test_a_worksheet_for_each_sample(tmp_path):
 
 
 def test_a_samples_name_is_not_taken_for_what_it_holds(file):
-    names = ["Pit G", "Bypass", "Massey", "Cumbria"]
-    assert list(read_gradings(file(across("size (mm)", *names) + down(SIZES, A, B, A, B)))) == names
+    names = ["Pit G", "Bypass", "Massey", "Cumbria", "Diamond Creek", "Sieve test 2", "D1", "K-1"]
+    assert list(read_gradings(file(across("size (mm)", *names) + down(SIZES, *[A, B] * 4)))) == names
+    assert list(read_gradings(file(across("size (mm)", *SIZES) + "".join(across(name, *A) for name in names)))) == names
 
 
 def test_us_sieves_by_their_designations(file):
@@ -138,6 +146,7 @@ def test_what_was_assumed_is_said_and_can_be_overruled(file):
     [
         ("Foo,Bar\nx,1\ny,2\n", "no column is named 'sieve'.*'Foo', 'Bar'.*--column"),
         ("Sieve (mm),Passing\n4,100\n2,90\nl.0,70\n0.5,40\n", r"row 4: 'l\.0' is not a sieve"),
+        ("Sieve (mm),Retained\nca. 4,5\n2,90\n1,70\npan,4\n", "row 2: 'ca. 4' is not a sieve"),
         ("Sieve (mm),Passing\n4,100\n2,9O\n1,70\n0.5,40\n", "row 3.*'9O' is not a number"),
         ("Sieve (mm),A,B\n" + down(SIZES, A, [100, 70, 90, 20, 8, 2]), 'B: more passes.*--where "id!=B"'),
         ("Sieve (mm),A\n" + down(SIZES, [5, 20, 30, 12, 8, 2]), "--amounts"),

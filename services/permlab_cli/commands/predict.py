@@ -55,11 +55,14 @@ def predict(
 ) -> None:
     """Predict k at 20 °C from grain size, by published formulas and the lab's own model."""
     from permlab.files.soils import read_measured, read_soils
+    from permlab.files.soils.columns import has_column
     from permlab.soils.grain import predict as predicting
     from permlab.soils.grain.lab_model import LabModel
 
     asked = read_soils(soils, warn, table_options(columns, where, worksheet, amounts, specific_gravity))
-    for_training = table_options(train_columns, specific_gravity=specific_gravity)
+    # One file is often split in two, or both are in one layout.
+    shared = [each for each in columns or [] if train and has_column(train, each.partition("=")[2])]
+    for_training = table_options(train_columns or shared, specific_gravity=specific_gravity)
     measured = read_measured(train, warn, for_training) if train else []
     model = LabModel(measured) if train else None
     predictions = predicting.predict(asked, model, porosity)

@@ -20,11 +20,13 @@ Train = Annotated[Path | None, typer.Option(help="Soils with a measured k, to tr
 Unit = Annotated[DisplayUnit, typer.Option(help="The unit of k in tables and charts.")]
 Columns = Annotated[
     list[str] | None,
-    typer.Option("--column", metavar="NAME=HEADER", help='Say which column is which: "k=Perm \\[mD]". Repeatable.'),
+    typer.Option("--column", metavar="NAME=HEADER", help='Say which column is which: "k=Perm [mD]". Repeatable.'),
 ]
 TrainColumns = Annotated[
     list[str] | None,
-    typer.Option("--train-column", metavar="NAME=HEADER", help="As --column, for the training file. Repeatable."),
+    typer.Option(
+        "--train-column", metavar="NAME=HEADER", help="In place of --column, for the training file. Repeatable."
+    ),
 ]
 Where = Annotated[
     list[str] | None,

@@ -68,6 +68,16 @@ def unnamed_table(path: FilePath, known: Sequence[str], options: TableOptions) -
     return DataTable(Grid(table_sources(path, name, options.worksheet), name, expected, keyed=False), known)
 
 
+def has_column(path: FilePath, written: str) -> bool:
+    """Whether the table has the header that "Perm [mD]" names. A column's number says nothing of another file."""
+    header = split_column(written)[0]
+    try:
+        table = unnamed_table(path, (), TableOptions(columns={"k": written}))
+    except InputError:
+        return False
+    return not header.lstrip("#").isdigit() and find_column(header, table.headings) is not None
+
+
 def name_columns(table: DataTable, known: Sequence[str], warn: Warn, options: TableOptions) -> None:
     """A column that is guessed at, or nearly has a name, gets a warning."""
     given = [name for name in options.columns if name in known or _SIZE_PASSED.fullmatch(name)]

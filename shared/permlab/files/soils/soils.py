@@ -72,7 +72,7 @@ def read_soils(path: FilePath, warn: Warn = lambda _: None, options: TableOption
     if isinstance(found, Sieved):
         return sieved_soils(found, file_name(path, options), warn, options)
     require(found, "d10")
-    return [soil for soil in soils_in(found, "id", warn, options) if soil.d_mm or soil.k_m_s or soil.fineness_modulus]
+    return [soil for soil in soils_in(found, "id", warn, options) if soil != Soil(soil.id)]  # or it is a note
 
 
 def open_soils(path: FilePath, known: Sequence[str], warn: Warn, options: TableOptions) -> DataTable | Sieved:
@@ -96,7 +96,7 @@ def open_soils(path: FilePath, known: Sequence[str], warn: Warn, options: TableO
 def _has_a_row_for_each_soil(table: DataTable) -> bool:
     texts = [heading.text for heading in table.headings]
     has_sieves = any(map(names_amounts, texts)) or len(header_labels(texts)) > 2
-    return "d10" in table or ("k" in table and not has_sieves)
+    return "d10" in table or (not has_sieves and any(table.text("k")))
 
 
 def _in_ags(file: AgsFile) -> list[Soil]:

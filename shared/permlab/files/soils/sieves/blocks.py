@@ -12,7 +12,7 @@ from permlab.files.soils.sieves.labels import PHI, header_labels, is_series, lik
 from permlab.files.sources import Row
 
 _SIZE_WORDS = re.compile(
-    r"sieve|size|opening|aperture|abertura|apertura|diam|diám|mesh|phi(?![a-z])|tami[sz]|sieb|korn|zeef|peneira|setaccio"
+    r"sieve|size|opening|aperture|abertura|apertura|di[aá]m(?:et|èt|\b)|mesh|phi(?![a-z])|tami[sz]|sieb|korn|zeef|peneira|setaccio"
     r"|maille|^\W*(?:d\W*)?(?:mm|[μu]m|microns?)\W*$|^d$"
 )
 _NUMBER = re.compile(r"\W{0,3}\d[\d.,' ]*(?:e[-+]?\d+)? ?(?:%|k?g)?\W?", re.IGNORECASE)
@@ -46,6 +46,11 @@ def is_number(cell: str) -> bool:
 
 def names_size(cell: str) -> bool:
     return len(cell) < 100 and bool(_SIZE_WORDS.search(tidy(cell).casefold())) and not sieve_label(cell)
+
+
+def is_about_sizes(title: str) -> bool:
+    """As "Tyler mesh" is, and a sample called "Sieve test 2" is not."""
+    return names_size(title) and not re.search(r"\d", title)
 
 
 def find_blocks(rows: list[Row], options: TableOptions) -> list[SieveBlock]:
@@ -151,7 +156,8 @@ def _blocks_down(rows: list[Row], headers: Sequence[_Header], *, is_guess: bool 
             own, above = _numbered(rows, header.end, end, part), _numbered(rows, previous, header.first, part)
             column = _best_sizes(header.cells[part], list(own.values()), start - left)
             yield SieveBlock(header.cells[part], own, above, column, is_guess)
-        previous = max(place for place in range(header.end, end) if sieve_label(rows[place][header.column])) + 1
+        sieves = (place for place in range(header.end, end) if sieve_label(rows[place][header.column]))
+        previous = max(sieves, default=header.end) + 1
 
 
 def _best_sizes(header: list[str], rows: list[Row], found: int) -> int:
@@ -189,6 +195,8 @@ def _unnamed_sizes(rows: list[Row]) -> _Header | None:
         run = list(filter(None, takewhile(bool, (label for index, label in labels.items() if index >= start))))
         first = max((index for index in labels if index < start), default=start)
         cells = rows[first] if first < start else [""] * len(rows[0])
+        if cells[0] and not cells[-1] and not column and is_number(rows[start][-1]):
+            cells = ["", *cells[:-1]]  # R writes no header over its row names
         if is_series(run[:5]) and (likely_unit(run) or unit_in(cells[column]) or all(label.unit for label in run)):
             return header if _is_of_sieves(rows, header := _Header(first, start, column, cells)) else None
     return None

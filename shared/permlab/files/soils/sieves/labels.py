@@ -23,7 +23,9 @@ _PAN = re.compile(
     r"(?!.*\b(?:mass|weight|wt|tare|no|number|total)\b).*\b(?:pan|receiver|tray)\b.*"
     r"|bottom|base|fond|fondo|fundo|schale|bodem|rest|wash(?:ed)?(?: (?:loss|out|away|fines))?|loss (?:by|on) washing"
 )
-_FILLER = re.compile(r"\b(?:percent|pct|passing|pass|finer|than|retained|on|sieve|size|mass|weight|wt|g)\b|%|^x(?=\d)")
+_FILLER = re.compile(
+    r"\b(?:percent|pct|passing|pass|finer|than|retained|on|sieve|size|mass|weight|wt|g)\b|%|^[xf](?=\d)"
+)
 _UNIT_IN_HEADER = re.compile(r"(?<![a-z])(mm|[μu]m|microns?|micromet(?:er|re)s?|cm|inch(?:es)?|phi|φ)(?![a-z])")
 _NUMBER_IN_HEADER = re.compile(r"(?<![a-z])(?:no|nr|num|number|mesh)(?![a-z])|#|n°")
 # Openings in mm that no other unit's usual sieves would be mistaken for.
@@ -125,8 +127,9 @@ def unit_in(header: str) -> str | None:
     text = tidy(header).casefold()
     if found := _UNIT_IN_HEADER.search(text):
         return _spelled(found[1])
-    if (bracketed := re.search(r"[(\[] ?(in\.?|m) ?[)\]]", text)) or (bracketed := re.search("_(in|m)$", text)):
-        return _spelled(bracketed[1])
+    written = re.search(r"[(\[] ?([^()\[\]]+?)\.? ?[)\]]", text) or re.search("_(in|m)$", text)
+    if written and is_unit(written[1], "length"):
+        return written[1]
     return US_NUMBER if _NUMBER_IN_HEADER.search(text) else None
 
 
@@ -147,7 +150,7 @@ def is_sieve_unit(unit: str) -> bool:
 
 
 def _spelled(unit: str | None) -> str | None:
-    if unit is None or unit in ("mm", "cm", "m"):
+    if unit is None or unit in ("mm", "cm"):
         return unit
     return PHI if unit in ("phi", "φ") else "in" if unit[0] in 'i"' else "um"
 

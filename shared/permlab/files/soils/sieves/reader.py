@@ -11,9 +11,11 @@ from permlab.errors import InputError
 from permlab.files.headings import Heading, key_of
 from permlab.files.soils.columns import ID_NAMES, file_name, missing_column
 from permlab.files.soils.options import Amounts, FilePath, TableOptions, Warn
+from permlab.files.soils.sieves.across import SievesAcross
 from permlab.files.soils.sieves.amounts import Analysis, grading_of, likely_amounts, measure_of
-from permlab.files.soils.sieves.blocks import SieveBlock, find_blocks, is_number
-from permlab.files.soils.sieves.samples import BlockReader, Details
+from permlab.files.soils.sieves.blocks import SieveBlock, find_blocks, is_number, names_size
+from permlab.files.soils.sieves.down import SievesDown
+from permlab.files.soils.sieves.layout import Details
 from permlab.files.sources import Row, Source
 from permlab.files.splits import splits
 from permlab.files.table import MAX_TABLE_ROWS, table_sources
@@ -52,9 +54,11 @@ def read_sieves(path: FilePath, also: tuple[float, ...], warn: Warn, options: Ta
     for source, blocks in found:
         where = f"{file}, worksheet {source.title!r}" if len(found) > 1 else file
         for block in blocks:
-            name = source.title if source.title and len(found) > 1 else Path(file).stem
-            name = _title(block) or name if len(blocks) > 1 else name
-            reader = BlockReader(block, where, source.delimiter, name, options, note)
+            if not (analyses and _follows_sieves(block)):
+                name = source.title if source.title and len(found) > 1 else Path(file).stem
+                name = _title(block) or name if len(blocks) > 1 else name
+            layout = SievesAcross if block.size_column is None else SievesDown
+            reader = layout(block, where, source.delimiter, name, options, note)
             own = [analysis for analysis in reader.analyses() if analysis.on_sieves()]
             _settle_amounts(own, block, where, options, note)
             renamed = {analysis.name: _add(analyses, analysis) for analysis in own}
@@ -68,6 +72,8 @@ def read_sieves(path: FilePath, also: tuple[float, ...], warn: Warn, options: Ta
     if not analyses:
         raise InputError(f"{file}: has no sample with amounts beside its sieves; fill them in")
     for name, analysis in analyses.items():
+        if is_garbled(name):
+            raise InputError(f"{file}: its names are in an unknown code page; save it as CSV UTF-8 or as .xlsx")
         about = f"{name}: " if len(analyses) > 1 or name != Path(file).stem else ""
         try:
             notes: list[str] = []
@@ -109,11 +115,7 @@ def _readings(sources: Sequence[Source], file: str) -> list[tuple[Source, list[R
             readings.append((source, _rows(source, file)))
         except InputError as fault:
             faults.append(fault)
-    whole = {
-        source.title
-        for source, rows in readings
-        if 2 * sum(sum(map(bool, row)) > 1 for row in rows) > sum(map(any, rows)) and source.delimiter != ","
-    }
+    whole = {source.title for source, rows in readings if _is_cut_into_cells(rows[:500])}
     for source, rows in list(readings):
         if source.title not in whole:
             readings += [(split, _rows(split, file)) for split in splits(source, rows[:500])]
@@ -121,6 +123,14 @@ def _readings(sources: Sequence[Source], file: str) -> list[tuple[Source, list[R
     if faults and not any(len(rows[0]) > 1 for _, rows in readings):
         raise faults[-1]
     return readings
+
+
+def _is_cut_into_cells(rows: list[Row]) -> bool:
+    """Decimal commas also cut rows of numbers apart, but not their header."""
+    filled = [[cell for cell in row if cell] for row in rows if any(row)]
+    cut = [row for row in filled if len(row) > 1]
+    has_header = any(not re.search(r"\d \s*\d", row[0]) and re.search(r"[^\W\d]", " ".join(row)) for row in cut)
+    return has_header and 2 * len(cut) > len(filled)
 
 
 def _rows(source: Source, file: str) -> list[Row]:
@@ -148,7 +158,14 @@ def _title(block: SieveBlock) -> str | None:
         words = [*re.split(r"\s*[:=]\s*", cells[0], maxsplit=1), *cells[1:]]
         if ID_NAMES.fullmatch(key_of(words[0])) and any(words[1:]):
             return next(filter(None, words[1:]))
-    return lines[0][0] if lines and len(lines[0]) == 1 else None
+    alone = lines[0][0] if lines and len(lines[0]) == 1 else None
+    return None if alone and names_size(alone) else alone
+
+
+def _follows_sieves(block: SieveBlock) -> bool:
+    """Whether it is the fine end of the table before it."""
+    words = " ".join([*block.header, *(cell for row in block.above.values() for cell in row)])
+    return bool(re.search("(?i)hydrometer|sedimentation|pipette", words)) and not re.search("(?i)sample|sieve", words)
 
 
 def _settle_amounts(analyses: list[Analysis], block: SieveBlock, file: str, options: TableOptions, note: Warn) -> None:
