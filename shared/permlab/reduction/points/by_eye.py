@@ -17,6 +17,7 @@ _FEW = 16  # readings in a run, or in all
 _QUICKEST_S = 5.0  # that a person reads and writes
 _SOME, _UNEVEN = 60, 1.8  # more readings still count if their longer intervals are this many times their shorter
 _FOR_WANT_OF_READINGS = (Code.TOO_FEW_READINGS, Code.TOO_NOISY, Code.TOO_SHORT, Code.CUT_SHORT)
+_RATE_HELD_S = 60.0  # between readings of a meter, for each to stand as a determination
 _ON_A_TIMER = 1.1
 _UNHURRIED_S = 20.0
 
@@ -48,8 +49,9 @@ def may_be_read_by_eye(sheet: Sheet, rows: Sequence[BenchRow], as_logged: Callab
     if len(rows) < _FEWEST_ROWS or took.usual < _QUICKEST_S:
         return False
     uneven, last = took.uneven, {name: value for row in rows[-3:] for name, value in row.cells.items()}
-    if not RATES.isdisjoint(last) or not (running := running_channels(sheet, last)):
-        return bool(uneven and took.shorter >= _UNHURRIED_S and len(rows) <= _FEW)
+    running = running_channels(sheet, last) if RATES.isdisjoint(last) else []
+    if not running and took.shorter < _RATE_HELD_S:
+        return False
     name = next((name for name in running if name == "head" or name in LEVELS), None)
     few = len(rows) <= _FEW * (_runs(rows, name) if name else 1)
     if not few and not (uneven and len(rows) <= _SOME):

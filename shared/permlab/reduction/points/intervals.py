@@ -17,7 +17,7 @@ _SETTING_CHANGED = 0.1  # of a head or a pressure, between two readings: nobody 
 _SETTINGS = ("head", "stress", "height")
 _SLIP = 0.5  # of the usual pace: how far the intervals either side of a slipped reading are out, in opposite ways
 _BRIDGES = 0.2  # and how near to it the two are together
-_MOSTLY = 0.3  # of the intervals: burettes are not reset unnoted as often as this
+_ALIKE, _MOSTLY = 0.2, 0.75  # amounts over their times lie within the one share of each other, for the other of them
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,9 +58,10 @@ def intervals(
         yield ReadInterval(rows[n - 1], rows[n], {}, RefusedRow(Code.OUTLIER, message))
     rows = [row for n, row in enumerate(rows) if n not in slips]
     resets = {n for n in range(1, len(rows)) if _went_back(rows[n - 1], rows[n], paces, resolution)}
-    unnoted = [n for n in resets if not rows[n].reset and _took(rows, n) > _took(rows, n - 1) / 10]
-    if TOTALS.issuperset(names) and len(unnoted) >= max(_MOSTLY * (len(rows) - 1), 2):
-        message = "the volume rises and falls; if each is the amount since the last reading, give each row's duration"
+    if any(_are_amounts(rows, name) for name in TOTALS.intersection(names)):
+        message = (
+            "each volume looks like the amount since the last reading, and no running total; give each row's duration"
+        )
         yield ReadInterval(rows[0], rows[-1], {}, RefusedRow(Code.BAD_READING, message))
         return
     first = rows[0] if rows else None
@@ -73,6 +74,22 @@ def intervals(
         elif (readable := _is_readable(first, row, names, resolution)) or n == len(rows) - 1:
             yield _interval(sheet, first, row, paces, readable)
             first = row
+
+
+def _are_amounts(rows: Sequence[BenchRow], name: str) -> bool:
+    """Whether the burette was emptied at every reading: a running total is not in proportion to the last interval."""
+    timed = [n for n in range(1, len(rows)) if _took(rows, n) > 0 and name in rows[n].cells]
+    rates = [rows[n].cells[name] / _took(rows, n) for n in timed]
+    moves = [_moved(rows[n - 1], rows[n], name) for n in timed[1:]]
+    if (
+        len(rates) < 3
+        or any(row.reset for row in rows)
+        or not min(moves) < 0 < max(moves)
+        or (usual := median(rates)) <= 0
+    ):
+        return False
+    falling = sum(move < 0 for move in moves) > _MOSTLY * len(moves)  # as a burette that reads down does
+    return not falling and sum(abs(rate / usual - 1) < _ALIKE for rate in rates) >= _MOSTLY * len(rates)
 
 
 def _took(rows: Sequence[BenchRow], n: int) -> float:

@@ -31,6 +31,7 @@ _MISREADINGS = {
 _LEAST_EFFECT = 0.15  # the size expected of a change or a dependence, unless the points show a larger one
 _LEAST_DRIFT_ERROR = 0.003  # the tail of the lag after a step leaves about this much in a steady plateau
 _AT_REFILLS = 0.2  # the odds that a change between runs does not show within them
+_STILL_TO_COME = 0.7  # of the tolerance, that k may have yet to settle; scatter takes the rest
 _RECENT = 12  # points over which a drift is added up
 _SETTLED = 0.01  # of k: a point that is closer than this to the final value is among those that agree
 
@@ -153,7 +154,7 @@ def _first_settled(departures: Floats, needed: int, tolerance: float) -> int:
 def _limit(sheet: Sheet, past: History, shape: Floats, first: int) -> float:
     """The size of this history at which the final points no longer give a k that holds."""
     if past.course is Course.SETTLES:
-        return sheet.steady.tolerance / max(float(shape[first:].mean()), 1e-9)
+        return _STILL_TO_COME * sheet.steady.tolerance / max(float(shape[first:].mean()), 1e-9)
     return sheet.steady.run_tolerance / max(float(np.ptp(shape[-_RECENT:])), 1e-9)
 
 

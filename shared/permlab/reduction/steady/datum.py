@@ -22,6 +22,7 @@ _PLAIN = 3.5  # standard errors of the runs' pooled drift
 _AFRESH = 0.4  # of a run's drift: with a wrong datum the next run gives the same k; with a drift it has moved on
 _WORTH_CORRECTING = 0.005  # of k
 _MOST_DOUBT = 0.04  # of k, that a bend which may be either can put it out by
+_SAME_BEND = 0.3
 _KEPT = 8  # runs
 
 
@@ -111,7 +112,11 @@ class DatumFinder:
 def could_mislead(fit: RunFit, whole: RunFit) -> bool:
     """Whether the run's bend, were it a wrong datum, would put k out by too much."""
     assert whole.measured.fall
-    return fit.trend.plain_drift > 0 and 2 * abs(fit.trend.drift) / whole.measured.fall.log_ratio > _MOST_DOUBT
+    part, drift = fit.trend, whole.trend.drift
+    # A later part that bends as the whole run does has not left a slow start behind.
+    if not (whole.trend.plain_drift and part.drift / drift > _SAME_BEND):
+        drift = part.drift if part.plain_drift else 0.0
+    return 2 * abs(drift) / whole.measured.fall.log_ratio > _MOST_DOUBT
 
 
 def shifted(measured: Measurement, datum: Datum) -> Measurement:

@@ -128,8 +128,11 @@ class PlateauTracker(Tracker):
                 yield _Boundary(first.before_s, first.at_s, "head", step.size)
             self._alert = min(self._alert, self._rows * _CLOSE_WATCH)
         elif flow_step:
-            stopped = abs(flow_step.latest) < _STOPPED * flow_step.before and flow_step.size < -_COLLAPSE
-            started = abs(flow_step.before) < _STOPPED * flow_step.after and flow_step.complete
+            # An open beaker loses water while none flows, so these are signed.
+            stopped = (
+                flow_step.before > 0 and flow_step.latest < _STOPPED * flow_step.before and flow_step.size < -_COLLAPSE
+            )
+            started = flow_step.after > 0 and flow_step.before < _STOPPED * flow_step.after and flow_step.complete
             unseen = "head" in channels and channels["head"].frozen_since_s is not None  # the head may have stepped
             if stopped or started or (unseen and abs(flow_step.size) > _MOVED):
                 yield _Boundary(flow_step.before_s, flow_step.at_s, "flow", flow_step.size)
