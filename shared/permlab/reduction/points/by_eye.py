@@ -40,7 +40,8 @@ def _spacing(rows: Sequence[BenchRow]) -> _Spacing:
 def is_read_on_visits(rows: Sequence[BenchRow]) -> bool:
     """Whether it was read a few times a day, or less often."""
     took = _spacing(rows)
-    return took.usual >= _VISITS_S and (took.uneven or len(rows) <= _SOME)
+    burettes = bool(rows) and not {"inflow_level", "inflow_volume"}.isdisjoint(rows[0].cells)
+    return took.usual >= _VISITS_S and (took.uneven or (burettes and len(rows) <= _SOME))
 
 
 def may_be_read_by_eye(sheet: Sheet, rows: Sequence[BenchRow], as_logged: Callable[[], list[Determination]]) -> bool:
