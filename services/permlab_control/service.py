@@ -21,8 +21,8 @@ from permlab_control.observation import Observation
 from permlab_control.register import OPERATOR, ProgrammeRegister, ProgrammeTest
 
 _TICK_S = 0.5
-_LIVE_FOR_S = 10.0  # a running test is spoken of at least every 3 s, and a restart of its service takes a few more
-_REPORT_FOR_S = 3.0
+_LIVE_FOR_S = (6.0, 10.0)  # the least and the most: a running test is spoken of at least every 3 s
+_TICKET_FOR_S = 2.0  # the shortest lease; the gateway might refuse an older one
 _FIRST_WORD_S = 4.0
 
 
@@ -87,9 +87,10 @@ class Control:
             with suppress(sqlite3.Error):
                 stored = self._archive.result(test.id)
                 stage = stored.result.stages[-1] if stored and stored.result.stages else None
-        runner.tick(
-            Observation(self._live_of(rig, test.id), self._report_of(rig, runner.programme.output), stage), dt_s
-        )
+        # A silence shorter than the lease, as behind a large upload, must not cost the point that is under way.
+        lease_s = test.output.lease if test.output else 0.0
+        live = self._live_of(rig, test.id, min(max(lease_s, _LIVE_FOR_S[0]), _LIVE_FOR_S[1]))
+        runner.tick(Observation(live, self._report_of(rig, runner.programme.output, lease_s), stage), dt_s)
         self._log(rig, test)
         if runner.position.state == "stopping" and not test.stop_sent:
             test.stop_sent = True  # the setting is held until the stop is stored, so that the last point stays whole
@@ -106,7 +107,7 @@ class Control:
     def _command_outputs(self, *, release: bool = False) -> None:
         """Renews each setting that a programme wants, and releases every other."""
         for rig, name in self._reports:
-            if (report := self._report_of(rig, name)) is None:
+            if (report := self._report_of(rig, name, _TICKET_FOR_S)) is None:
                 continue
             test = self._register.running.get(rig)
             wanted = test and not (release or test.stop_heard) and test.runner.programme.output == name
@@ -133,16 +134,16 @@ class Control:
             self._service.details["programmes"] = statuses
             self._service.announce()
 
-    def _live_of(self, rig: str, test: str) -> LiveMessage | None:
+    def _live_of(self, rig: str, test: str, within_s: float) -> LiveMessage | None:
         payload, heard = self._live.get(rig, (b"", float("-inf")))
         with suppress(BadMessage):
-            if time.monotonic() - heard < _LIVE_FOR_S and (live := decode(LiveMessage, payload, 2**16)).test == test:
+            if time.monotonic() - heard < within_s and (live := decode(LiveMessage, payload, 2**16)).test == test:
                 return live
         return None
 
-    def _report_of(self, rig: str, name: str) -> OutputReport | None:
+    def _report_of(self, rig: str, name: str, within_s: float) -> OutputReport | None:
         report, heard = self._reports.get((rig, name), (None, float("-inf")))
-        return report if time.monotonic() - heard < _REPORT_FOR_S else None
+        return report if time.monotonic() - heard < within_s else None
 
     def _on_live(self, delivery: Delivery) -> None:
         rig = rig_of(delivery.topic)
