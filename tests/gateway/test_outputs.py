@@ -160,6 +160,15 @@ def test_a_text_device_that_ignores_a_setting_or_has_another_unit_is_found_out(t
     assert "AS 0.981" in device.heard
 
 
+def test_a_device_that_hears_and_cannot_be_heard_is_still_sent_its_safe_value():
+    device = TextRegulator("SP {value}", "unknown", "{value}", (taken := Taken()).append)
+    output = HEAD | TEXT | {"setup": ["REMOTE"], "acknowledges": True, "safe": "2 cm"}
+    with TcpWire(device) as wire:
+        table = {"driver": "lines", "timeout": "0.2 s", **wire.keys}
+        with Watch(wired(table, outputs={"head": output})) as watch:
+            watch.until(lambda: taken.last() == 2 and watch.setpoints[0].problem)
+
+
 def test_watchdogs_are_fed_and_a_setting_that_holds_is_not_written_again():
     taken, beats = Taken(), []
     registers = [HeldValue(200, taken.last, take=taken.append), HeldValue(9, float, "uint16", take=beats.append)]

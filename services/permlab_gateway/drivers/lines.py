@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 from permlab.errors import InputError, suggest
 from permlab.schema import Table
 from permlab.units import conversion, is_unit
-from permlab_gateway.driver import Context, Fault, OutputDriver, RawOutput, Refused, Values
+from permlab_gateway.driver import Context, Fault, NoAnswer, OutputDriver, RawOutput, Refused, Values
 from permlab_gateway.drivers.alicat import AlicatFrame, sender
 from permlab_gateway.drivers.text_driver import TextDriver
 from permlab_gateway.drivers.text_output import TextTarget, filled
@@ -155,8 +155,14 @@ class Lines(TextDriver[LinesOptions, LinesSource], OutputDriver[LinesOptions, Li
         target, output = self.targets[key], self.outputs[key]
         setup = [] if key in self._set_up else target.setup
         self._set_up.discard(key)
-        for command in (*setup, filled(target.command or "", raw, target.decimals, self.options.decimal)):
-            self._tell(command, target)
+        setting = filled(target.command or "", raw, target.decimals, self.options.decimal)
+        try:
+            for command in (*setup, setting):
+                self._tell(command, target)
+        except NoAnswer:
+            if output.safe is not None and raw == self.writable(key, output.safe):  # it may hear, and not be heard
+                self._link.in_turn(partial(self._link.write, self._encoded(setting)))
+            raise
         found = self.read_back(key)
         if not output.matches(found, raw):
             raise Refused(f"it was set to {raw:g} and gives back {found:g}; set it to take serial commands")
