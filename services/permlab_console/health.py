@@ -139,7 +139,7 @@ def headlines(lab: Lab) -> list[str]:
     """What is wrong, briefly and with no paths or addresses, since the wall is public."""
     problems = absent(lab)
     if stale := [name for name, member in lab.roster.members().items() if _needs_restart(lab, member)]:
-        problems.append(f"lab.toml has changed, so restart {', '.join(stale)}")
+        problems.append(f"restart {', '.join(stale)}, since lab.toml has changed")
     if codes := [code for _, code in alarms(lab)]:
         problems.append(f"{count(len(codes), 'alarm')}: {', '.join(codes[:3])}{'…' * (len(codes) > 3)}")
     return problems

@@ -134,7 +134,7 @@ def it_is_paused_skipped_and_aborted(lab, added):
 def a_change_of_server_asks_for_a_restart(lab):
     good = lab.config.read_text()
     lab.config.write_text(good.replace("[console]\n", '[console]\npublic = "all"\n'))
-    wait_for(lambda: health(lab)["problems"] == ["lab.toml has changed, so restart console"], lab.logs, every=0.3)
+    wait_for(lambda: health(lab)["problems"] == ["restart console, since lab.toml has changed"], lab.logs, every=0.3)
     lab.config.write_text(good)
 
 

@@ -25,6 +25,7 @@ EMBEDDED_URL_FILE = "broker.url"  # in the data folder: where the embedded broke
 _MAX_UNSENT = 5000
 _MAX_IN_FLIGHT = 200  # fewer, and the broker's small acknowledgements wait on TCP's delayed ones
 _UNTIL_IT_DROPS = float("inf")  # an answer may wait behind a backlog, and the keepalive finds a dead link
+_FIRST_ANSWER_S = 20.0  # a new session has no backlog, so a broker that only answers pings has lost track of it
 _QUIET = logging.getLogger("permlab.mqtt")
 _QUIET.setLevel(logging.CRITICAL)  # the connection reports its own trouble, once
 
@@ -153,7 +154,7 @@ class Connection:
 
     async def _converse(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
         subscribed: set[str] = set()
-        await self._subscribe(client, subscribed)
+        await self._subscribe(client, subscribed, _UNTIL_IT_DROPS if self._persistent else _FIRST_ANSWER_S)
         tasks.create_task(self._keep_subscribing(client, subscribed))
         self.connected = True
         self.log.info("connected to %s", broker_url(self.settings))
@@ -164,16 +165,16 @@ class Connection:
         if self._persistent and self.busiest_topic:
             await self._drop_qos_in_bursts(client, self.busiest_topic)
 
-    async def _subscribe(self, client: aiomqtt.Client, subscribed: set[str]) -> None:
+    async def _subscribe(self, client: aiomqtt.Client, subscribed: set[str], timeout_s: float) -> None:
         self._more_topics.clear()
         if wanted := {topic: qos for topic, qos, _ in self._subscriptions if topic not in subscribed}:
             subscribed.update(wanted)
-            await client.subscribe(list(wanted.items()), timeout=_UNTIL_IT_DROPS)
+            await client.subscribe(list(wanted.items()), timeout=timeout_s)
 
     async def _keep_subscribing(self, client: aiomqtt.Client, subscribed: set[str]) -> None:
         while True:
             await self._more_topics.wait()
-            await self._subscribe(client, subscribed)
+            await self._subscribe(client, subscribed, _UNTIL_IT_DROPS)
 
     async def _drop_qos_in_bursts(self, client: aiomqtt.Client, topic: str) -> None:
         """A broker drops QoS 1 messages once its short queue is full. At QoS 0, TCP's buffers hold many more.

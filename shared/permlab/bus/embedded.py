@@ -38,6 +38,14 @@ class LabLogin(BaseAuthPlugin):  # type: ignore[misc]
         return hmac.compare_digest(given, f"{self.config.username}\0{self.config.password}".encode())
 
 
+class _Broker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(self, subscription: tuple[str, int], session: Any) -> None:
+        """amqtt sends a new client the retained messages of everyone's subscriptions. If another client subscribes
+        meanwhile, its loop over them fails, and the new one is left connected but is never answered."""
+        if any(known.client_id == session.client_id for known, _ in self.subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 def free_address(preferred: Address) -> Address:
     """That address, or if it is taken (or its port is 0) a free port on the same host."""
     family = socket.AF_INET6 if ":" in preferred.host else socket.AF_INET
@@ -64,7 +72,7 @@ async def embedded_broker(settings: Settings) -> AsyncIterator[None]:
         for noisy in ("amqtt", "transitions"):
             logging.getLogger(noisy).setLevel(logging.CRITICAL)
         plugins = {f"{__name__}.LabLogin": {"username": login.username or "", "password": password}}
-        broker = Broker({"listeners": {"default": {"type": "tcp", "bind": str(listen)}}, "plugins": plugins})
+        broker = _Broker({"listeners": {"default": {"type": "tcp", "bind": str(listen)}}, "plugins": plugins})
         try:
             await broker.start()
         except BrokerError as error:
