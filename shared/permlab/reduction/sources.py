@@ -76,6 +76,7 @@ class FlowRecord:
     def __init__(self, sheet: Sheet, new_stages: Sequence[NewStage]) -> None:
         self._sheet, self._new_stages = sheet, new_stages
         self._log = LogFollower(sheet, new_stages)
+        self._ahead: LogFollower | None = None  # the log with its waiting rows, for a result and then its trace
         self._rows: list[BenchRow] = []
         self._log_rows: list[BenchRow] | None = []  # until there are too many for a person to have read
         self._by_hand: _ByHand | None = None
@@ -91,6 +92,11 @@ class FlowRecord:
                 self._log_rows = None
         if not readings.table:
             self._log.feed(readings)
+            self._ahead = None
+
+    def _caught_up(self) -> LogFollower:
+        self._ahead = self._ahead or self._log.caught_up()
+        return self._ahead
 
     def _hand_read(self) -> _ByHand:
         if self._by_hand is None:
@@ -113,7 +119,7 @@ class FlowRecord:
         return any(judge_stage(self._sheet, members, None).stage.steady for members in groups)
 
     def _as_logged(self) -> list[Determination]:
-        return self._log.caught_up().determinations(alone=True)
+        return self._caught_up().determinations(alone=True)
 
     def _logged(self, determinations: Sequence[Determination]) -> list[Finding]:
         for n, found in enumerate(determinations):
@@ -122,7 +128,7 @@ class FlowRecord:
         return [self._points[n][1] for n in range(len(determinations))]
 
     def found(self) -> Found:
-        log, by_hand = self._log.caught_up(), self._hand_read()
+        log, by_hand = self._caught_up(), self._hand_read()
         missing = self._missing(log) if log.looks else None
         if by_hand.whole_log:
             return Found(by_hand.findings, (), log.tracker.gauges.b_check.value, missing)
@@ -150,7 +156,8 @@ class FlowRecord:
     def trace(self) -> Trace:
         if (by_hand := self._hand_read()).whole_log or (by_hand.rows and not self._log.looks):
             return _trace_of_points(by_hand.findings)
-        return self._log.caught_up().tracker.trace_bins.trace()
+        log, self._ahead = self._caught_up(), None
+        return log.tracker.trace_bins.trace()
 
 
 class LoadingRecord:

@@ -278,7 +278,7 @@ class PlateauTracker(Tracker):
         self, verdict: Verdict, window: Window | None, until_s: float, end: _Boundary | None
     ) -> Determination | None:
         if verdict.state != "steady" and verdict.code not in (Code.FROZEN_SENSOR, Code.OUT_OF_RANGE):
-            if verdict.state == "waiting" or _is_transition(verdict, window, end):
+            if verdict.state == "waiting" or _is_transition(verdict, window, end) or self._was_lag(verdict, end):
                 return None
             if end and verdict.code is Code.CLOCKS_DIFFER:
                 verdict = replace(verdict, reason=f"for {format_duration(until_s - self.began_s)}, {verdict.reason}")
@@ -290,6 +290,11 @@ class PlateauTracker(Tracker):
             notes.append(Code.DISTURBANCE_IGNORED.flag("a brief disturbance was left out of the window"))
         found = self._determination(verdict, until_s, notes)
         return replace(found, head_m=window.head_m) if window else found
+
+    def _was_lag(self, verdict: Verdict, end: _Boundary | None) -> bool:
+        """Whether this was only the time that the flow took to follow a step in the head."""
+        followed = end and (self._entry.cause, end.cause) == ("head", "flow") and self._entry.size * end.size > 0
+        return bool(followed) and verdict.state == "settling" and verdict.code is not Code.CLOCKS_DIFFER
 
     def _wires(self) -> list[Trigger]:
         wires, channels = [], self.gauges.channels
