@@ -13,7 +13,8 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import SecretStr, model_validator
 
-from permlab.bus.connection import Delivery, broker_url
+from permlab.bus import Delivery
+from permlab.bus.connection import broker_url
 from permlab.errors import InputError
 from permlab.schema import Table
 from permlab.settings.instruments import gateway_name

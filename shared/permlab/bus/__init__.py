@@ -1,6 +1,6 @@
 """MQTT for the services: one reconnecting connection each, and numbered streams that lose nothing."""
 
-from permlab.bus.connection import Delivery
+from permlab.bus.bulk import Delivery
 from permlab.bus.outbox import Outbox
 from permlab.bus.relay import Relay
 from permlab.bus.roster import Roster

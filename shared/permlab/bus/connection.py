@@ -8,15 +8,15 @@ import socket
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import aiomqtt
 from paho.mqtt.client import topic_matches_sub
 from pydantic import BaseModel
 
+from permlab.bus.bulk import BulkWriter, Delivery
 from permlab.bus.burst import BurstDetector
-from permlab.bus.paho_hooks import connected, deliver_directly, write_only_while_open
+from permlab.bus.paho_hooks import connected, in_bulk, write_only_while_open
 from permlab.errors import InputError
 from permlab.settings import Settings
 
@@ -28,12 +28,6 @@ _UNTIL_IT_DROPS = float("inf")  # an answer may wait behind a backlog, and the k
 _FIRST_ANSWER_S = 20.0  # a new session has no backlog, so a broker that only answers pings has lost track of it
 _QUIET = logging.getLogger("permlab.mqtt")
 _QUIET.setLevel(logging.CRITICAL)  # the connection reports its own trouble, once
-
-
-class Delivery(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool
 
 
 Handler = Callable[[Delivery], None]
@@ -100,6 +94,7 @@ class Connection:
         self._burst = BurstDetector()
         self._subscriptions: list[tuple[str, int, Handler]] = []
         self._routes: dict[str, list[Handler]] = {}
+        self._writer: BulkWriter | None = None
         self._more_topics = asyncio.Event()
         self._unsent: asyncio.Queue[tuple[str, bytes, int, bool]] = asyncio.Queue()
 
@@ -114,7 +109,8 @@ class Connection:
         if not self.connected or self._unsent.qsize() >= _MAX_UNSENT:
             return False
         payload = message if isinstance(message, bytes) else message.model_dump_json().encode()
-        self._unsent.put_nowait((topic, payload, qos, retain))
+        if qos or not self._unsent.empty() or not (self._writer and self._writer.publish(topic, payload, retain)):
+            self._unsent.put_nowait((topic, payload, qos, retain))
         return True
 
     async def drain(self, timeout_s: float) -> None:
@@ -146,7 +142,7 @@ class Connection:
 
     async def _session(self) -> None:
         client = new_client(self.settings, self._identifier(), self.will(), self._persistent)
-        deliver_directly(client, lambda m: self._dispatch(Delivery(m.topic, bytes(m.payload), bool(m.retain))))
+        self._writer = in_bulk(client, self._dispatch)
         write_only_while_open(client)
         async with connected(client), asyncio.TaskGroup() as tasks:
             tasks.create_task(self._converse(client, tasks))

@@ -13,7 +13,7 @@ from uuid import uuid4
 import orjson
 from pydantic import BaseModel
 
-from permlab.bus.connection import Delivery
+from permlab.bus.bulk import Delivery
 from permlab.bus.journal import Journal, JournalStream, retire
 from permlab.bus.service import Service
 from permlab.messages.base import BadMessage, Numbered, decode

@@ -3,46 +3,32 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from threading import get_ident
 from typing import Any
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
-from paho.mqtt.enums import MQTTErrorCode
 
-_BURST = 200  # messages read before the event loop turns
+from permlab.bus.bulk import BulkReader, BulkWriter, Delivery
 
 
-def deliver_directly(client: aiomqtt.Client, deliver: Callable[[MQTTMessage], None]) -> None:
+def in_bulk(client: aiomqtt.Client, deliver: Callable[[Delivery], None]) -> BulkWriter:
     """aiomqtt turns the event loop and makes a task for each message, which costs more than handling it."""
-    paho, delivered = client._client, 0
-    read_one = paho.loop_read
-
-    def on_message(_client: object, _userdata: object, message: MQTTMessage) -> None:
-        nonlocal delivered
-        delivered += 1
-        deliver(message)
-
-    def read_burst(max_packets: int = 1) -> MQTTErrorCode:
-        for _ in range(_BURST):
-            before = delivered
-            if (code := read_one()) or delivered == before:
-                break
-        return code
-
-    paho.on_message = on_message
-    paho.loop_read = read_burst  # type: ignore[method-assign]
+    BulkReader(client._client, deliver)
+    return BulkWriter(client._client)
 
 
 def write_only_while_open(client: aiomqtt.Client) -> None:
     """aiomqtt watches a socket one turn after it is asked to, by when its number may be closed or another's."""
-    paho, loop = client._client, asyncio.get_running_loop()
+    paho, loop, thread = client._client, asyncio.get_running_loop(), get_ident()
 
-    def watch(sock: Any) -> None:
-        if (number := sock.fileno()) >= 0:
+    def write(sock: Any) -> None:
+        if sock.fileno() >= 0:
+            paho.loop_write()
+        if (number := sock.fileno()) >= 0 and paho.want_write():
             loop.add_writer(number, paho.loop_write)
 
     def on_wanting_to_write(_client: object, _userdata: object, sock: Any) -> None:
-        loop.call_soon_threadsafe(watch, sock)
+        (loop.call_soon if get_ident() == thread else loop.call_soon_threadsafe)(write, sock)
 
     paho.on_socket_register_write = on_wanting_to_write
 

@@ -3,7 +3,7 @@
 import time
 from typing import NamedTuple
 
-from permlab.bus.connection import Delivery
+from permlab.bus.bulk import Delivery
 from permlab.bus.service import Service
 from permlab.messages.base import decode
 from permlab.messages.programme import ProgrammeStatus, programmes_in

@@ -13,7 +13,8 @@ import aiomqtt
 from filelock import FileLock, Timeout
 
 from permlab import __version__
-from permlab.bus.connection import Connection, Delivery
+from permlab.bus.bulk import Delivery
+from permlab.bus.connection import Connection
 from permlab.errors import InputError
 from permlab.messages.base import BadMessage, decode
 from permlab.messages.state import ServiceStatus
