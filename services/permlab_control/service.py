@@ -138,7 +138,7 @@ class Control:
         payload, heard = self._live.get(rig, (b"", float("-inf")))
         with suppress(BadMessage):
             if time.monotonic() - heard < within_s and (live := decode(LiveMessage, payload, 2**16)).test == test:
-                return live
+                return None if live.catching_up else live
         return None
 
     def _report_of(self, rig: str, name: str, within_s: float) -> OutputReport | None:

@@ -16,11 +16,14 @@ from permlab.messages.readings import ReceivedBatch, decode_readings
 from permlab.messages.topics import DESK, rig_of
 from permlab.settings import Settings
 from permlab_reduction.announcer import Announcer, Running
+from permlab_reduction.catching_up import catching_up
 from permlab_reduction.checkpoints import Checkpoints
 from permlab_reduction.follower import ResultFollower
 
 CHECKPOINT_ROWS = 4000
-_TICK_S = 0.1
+_TICK_S = 0.05
+_ADVANCE_EVERY_S = 0.25  # at the most, for one test: a batch costs much the same whatever its size
+_CATCHING_UP_EVERY_S = 1.0
 _SLICE_S = 0.003
 _FEW = 5  # messages in a slice
 _GIVE_WAY_S = 0.03  # at a time, so that a flood slows the other rigs and does not stop them
@@ -51,7 +54,7 @@ class Reduction:
         self._takes_the_rest = not known or known[0] not in others
         self._known, self._others = set(known), others
         self._running: dict[str, dict[str, Running]] = defaultdict(dict)  # by rig, then test
-        self._loading: set[str] = set()
+        self._loading: dict[str, float] = {}  # when each began to load, or was last shown as catching up
         self._again: set[str] = set()
         self._checkpoints = Checkpoints(service.settings.checkpoints_path, archive)
         self._turns = asyncio.Semaphore(3)
@@ -83,12 +86,15 @@ class Reduction:
             while True:
                 try:
                     self._follow_archive()
+                    self._show_those_catching_up()
                     self._service.clear("archive-unreadable")
                 except sqlite3.Error as error:  # the tests that are loaded carry on
                     self._service.alarm("archive-unreadable", f"the archive cannot be read ({error})")
                 tests = [running for by_test in self._running.values() for running in by_test.values()]
                 started = paused = time.monotonic()
                 for running in tests:
+                    if started - running.live_at < _ADVANCE_EVERY_S:
+                        continue
                     if time.monotonic() - paused > _SLICE_S:
                         await self._give_way()
                         paused = time.monotonic()
@@ -100,7 +106,7 @@ class Reduction:
                         self._failed(test.id, error)
                 self._service.details["loading"] = sorted(self._loading)
                 # Under load, longer rests make for larger batches, which cost less a row.
-                await asyncio.sleep(max(_TICK_S, min(0.25, 3 * (time.monotonic() - started))))
+                await asyncio.sleep(max(_TICK_S, min(0.25, time.monotonic() - started)))
 
     async def _give_way(self) -> None:
         """Taking readings off the broker comes first, since it keeps only so many."""
@@ -128,10 +134,20 @@ class Reduction:
                     self._reload(name)
         self._cursor = changes.cursor
 
+    def _show_those_catching_up(self) -> None:
+        """Weeks of readings take a while to reduce, and meanwhile the wall must still show a gateway that has died."""
+        now = time.monotonic()
+        for name in [name for name, shown in self._loading.items() if now - shown >= _CATCHING_UP_EVERY_S]:
+            self._loading[name] = now
+            with suppress(InputError):  # its load raises the alarm
+                if (test := self._archive.test(name)) and test.stopped is None and name not in self._running[test.rig]:
+                    live = catching_up(self._archive, test, time.time())
+                    self._service.publish(self._service.topics.live(test.rig), live)
+
     def _reload(self, name: str) -> None:
         self._again.add(name)
         if name not in self._loading:
-            self._loading.add(name)
+            self._loading[name] = time.monotonic()
             self._loads.create_task(self._load(name))
 
     async def _load(self, name: str) -> None:
@@ -154,7 +170,7 @@ class Reduction:
                 except Exception as error:
                     self._failed(name, error)
                 rest_s = min(30.0, 2 * (time.monotonic() - started))
-        self._loading.discard(name)
+        del self._loading[name]
 
     def _take_over(self, follower: ResultFollower) -> None:
         test = follower.test

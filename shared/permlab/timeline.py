@@ -39,7 +39,7 @@ class Timeline:
                 self._offset_us += int(removed[0])
                 self._last_us = int(t_us[0])
                 values[CLOCK_MENDED][0] = np.nan
-        intervals = np.diff(t_us, prepend=self._last_us)
+        intervals = t_us - np.concatenate(([self._last_us], t_us[:-1]))
         if intervals.min() < 0:
             mended = values.get(CLOCK_MENDED, np.full(len(t_us), np.nan)).copy()
             t_us = np.array(self._unfold(t_us.tolist(), mended, self._last_us))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,13 @@ def readings_after(archive: Archive, lab: str, cursor: int) -> tuple[bytes, int]
         counts = [len(data) // table[0].nbytes for data, _ in batches]
         times_us = np.rint(table[:, 0] * 1e6).astype(np.int64)
         times_ns = times_us * 1000 + _folds(times_us, counts, [fold for _, fold in batches])
-        key = series("reading", {"lab": lab, "rig": rig, "test": test, "material": material})
-        parts.append(reading_lines(key, names, table[:, 1:], times_ns))
+        parts.append(reading_lines(_reading_series(lab, rig, test, material), names, table[:, 1:], times_ns))
     return b"".join(parts), last
+
+
+@lru_cache(maxsize=1024)
+def _reading_series(lab: str, rig: str, test: str | None, material: str | None) -> str:
+    return series("reading", {"lab": lab, "rig": rig, "test": test, "material": material})
 
 
 def _page_end(archive: Archive, cursor: int) -> int:
@@ -50,7 +55,7 @@ def _page_end(archive: Archive, cursor: int) -> int:
 
 def _folds(times_us: Any, counts: list[int], folds: list[int]) -> Any:
     """Nanoseconds that keep apart readings with the same time, which would otherwise overwrite each other."""
-    repeats = np.diff(times_us, prepend=0) <= 0
+    repeats = times_us <= np.concatenate(([0], times_us[:-1]))
     if not (repeats.any() or any(folds)):
         return 0
     so_far = np.cumsum(repeats)

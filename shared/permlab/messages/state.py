@@ -18,6 +18,7 @@ class LiveMessage(Message):
     interval_s: float | None = None  # the usual wait between arrivals
     values: dict[str, float] = {}  # the newest value of each channel
     progress: Progress
+    catching_up: bool = False  # its past is being reduced again, so `readings` and `progress` do not cover it
 
     @property
     def silent(self) -> bool:
