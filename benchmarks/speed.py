@@ -1,6 +1,6 @@
-"""How fast a whole lab runs, beside Node-RED and InfluxDB alone. Needs mosquitto, influxd and npm.
+"""How fast a whole lab runs, beside Node-RED. Needs mosquitto, influxd and npm.
 
-python benchmarks/speed.py [throughput] [latency] [growth] [restart]
+python benchmarks/speed.py [throughput] [latency] [growth] [restart] [upload]
 """
 
 import argparse
@@ -10,13 +10,14 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from load import latency, restart, throughput
+from load import latency, restart, throughput, upload
 
 PARTS = {
     "throughput": throughput.compare,
     "latency": latency.measure,
     "growth": throughput.growth,
     "restart": restart.measure,
+    "upload": upload.measure,
 }
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from load.rigs import RIGS, cpu_s, memory_mb, publisher, running_lab, traffic
 
 HISTORY_S = 300  # so that the rigs are finding points while they are measured
 SECONDS = 90
+LEAD_S = 40  # for the lab to start
 
 
 def _watch(url, seen):
@@ -28,15 +29,15 @@ def _watch(url, seen):
 
 
 def _run(folder, rows):
-    period_s, lead_s = rows / 10, 45
-    t0 = time.time() + lead_s - HISTORY_S
+    period_s = rows / 10
+    t0 = time.time() + LEAD_S - HISTORY_S
     history = traffic(t0, HISTORY_S, rows=100, stream="history")
     load = traffic(t0, HISTORY_S + SECONDS, rows, from_s=HISTORY_S)
     seen, sent = defaultdict(list), defaultdict(list)
     with running_lab(folder, t0) as (lab, _, process), publisher(lab.broker_port) as publish:
         publish(history)
         threading.Thread(target=_watch, args=(lab.url, seen), daemon=True).start()
-        assert time.time() < t0 + HISTORY_S - 10, "the lab took too long to start"
+        assert time.time() < t0 + HISTORY_S - 4, "the lab took too long to start"
         time.sleep(t0 + HISTORY_S - time.time())
         cpu, began, peak_mb = cpu_s(process), time.time(), 0
         for index, (rig, payload) in enumerate(load):
@@ -69,5 +70,5 @@ def measure(folder):
             f"{cores:.2f} cores, {peak_mb:.0f} MB",
             flush=True,
         )
-        met &= bool(p99 < 1 and cores < 0.5 and peak_mb < 400) or rows != 10  # the targets are for 10 rows
+        met &= bool(p99 < 0.5 and cores < 0.35 and peak_mb < 250)
     return met

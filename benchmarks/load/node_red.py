@@ -9,6 +9,7 @@ from support.servers import Process, free_port, need, wait_for
 
 PACKAGES = ["node-red@4.1.18", "node-red-contrib-influxdb@0.7.0"]
 _HOME = Path(tempfile.gettempdir()) / "permlab-benchmark-node-red"
+_MESSAGES_A_WRITE = 100  # with one, it sends faster than InfluxDB answers, and loses rows
 _TO_POINTS = """
 const m = msg.payload, tags = {lab: "soils", rig: msg.topic.split("/")[2]};
 msg.payload = m.t.map((t, i) => ({
@@ -19,17 +20,14 @@ return msg;
 """
 
 
-def _flow(broker, influxdb, messages_per_write):
+def _flow(broker, influxdb):
     chain = [
         {"type": "mqtt in", "topic": "permlab/soils/+/readings", "qos": "1", "datatype": "json", "broker": "bus"},
         {"type": "function", "func": _TO_POINTS, "outputs": 1},
+        {"type": "join", "mode": "custom", "build": "array", "count": _MESSAGES_A_WRITE, "timeout": "1"},
+        {"type": "function", "func": "return {payload: msg.payload.flat()};", "outputs": 1},
+        {"type": "influxdb batch", "influxdb": "store", "precision": "ms"},
     ]
-    if messages_per_write > 1:
-        chain += [
-            {"type": "join", "mode": "custom", "build": "array", "count": messages_per_write, "timeout": "1"},
-            {"type": "function", "func": "return {payload: msg.payload.flat()};", "outputs": 1},
-        ]
-    chain.append({"type": "influxdb batch", "influxdb": "store", "precision": "ms"})
     wires = [[[f"n{number}"]] for number in range(1, len(chain))] + [[]]
     server = {"hostname": "127.0.0.1", "port": influxdb.port, "protocol": "http", "database": "permlab"}
     return [
@@ -40,12 +38,12 @@ def _flow(broker, influxdb, messages_per_write):
     ]
 
 
-def start(folder, broker, influxdb, messages_per_write):
+def start(folder, broker, influxdb):
     if not (_HOME / "node_modules" / "node-red").exists():
         _HOME.mkdir(exist_ok=True)
         subprocess.run([need("npm"), "install", "--silent", "--prefix", _HOME, *PACKAGES], check=True)
     influxdb.query("CREATE DATABASE permlab")
-    (folder / "flows.json").write_text(json.dumps(_flow(broker, influxdb, messages_per_write)))
+    (folder / "flows.json").write_text(json.dumps(_flow(broker, influxdb)))
     settings = {"uiHost": "127.0.0.1", "uiPort": free_port(), "httpAdminRoot": False, "telemetry": {"enabled": False}}
     (folder / "settings.js").write_text(f"module.exports = {json.dumps(settings)}")
     command = [need("node"), _HOME / "node_modules/node-red/red.js", "-u", folder, "-s", folder / "settings.js"]

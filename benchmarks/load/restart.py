@@ -43,18 +43,28 @@ def _start(filler, rigs):
 
 
 def _until_live(lab, rigs, rows):
-    live = set()
+    """Seconds until every rig shows its newest reading, and until every rig has its verdict too."""
+    shown, judged = {}, {}
+
+    def on_message(_client, _userdata, message):
+        live = json.loads(message.payload)
+        if live["values"]:
+            shown.setdefault(message.topic, time.monotonic())
+        if live["readings"] == rows and not live["catching_up"]:
+            judged.setdefault(message.topic, time.monotonic())
+
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _, __, m: json.loads(m.payload)["readings"] == rows and live.add(m.topic)
+    client.on_message = on_message
     client.connect("127.0.0.1", lab.broker_port)
     client.subscribe("permlab/soils/+/live")
     client.loop_start()
     began = time.monotonic()
     lab.up()
-    wait_for(lambda: len(live) == len(rigs), lab.logs, timeout=300)
-    wait_for(lambda: all(tile["t"] for tile in lab.http.get("/api/wall").json()["tiles"]), lab.logs)
+    wait_for(lambda: all(tile["t"] for tile in lab.http.get("/api/wall").json()["tiles"]), lab.logs, timeout=300)
+    on_the_wall = time.monotonic()
+    wait_for(lambda: len(judged) == len(rigs), lab.logs, timeout=300)
     client.disconnect()
-    return time.monotonic() - began
+    return max(on_the_wall, *shown.values()) - began, max(judged.values()) - began
 
 
 def measure(folder):
@@ -65,11 +75,11 @@ def measure(folder):
             fill = _start(filler, rigs)
         fill(lab.archive_path, 0, checkpointed)
         print(f"  the archive takes {lab.archive_path.stat().st_size / len(rigs) / checkpointed:.0f} bytes a message")
-        cold_s = _until_live(lab, rigs, checkpointed)
-        print(f"  with no checkpoints, as after an upgrade, all {len(rigs)} rigs are live after {cold_s:.0f} s")
+        live_s, judged_s = _until_live(lab, rigs, checkpointed)
+        print(f"  after an upgrade, the wall is live in {live_s:.1f} s (target 15), with verdicts in {judged_s:.0f} s")
         time.sleep(2)
         lab.processes["up"].kill()
         fill(lab.archive_path, checkpointed, ROWS)
-        seconds = _until_live(lab, rigs, ROWS)
-    print(f"  after SIGKILL, all {len(rigs)} rigs are live after {seconds:.1f} s (target 10)")
-    return seconds < 10
+        _, seconds = _until_live(lab, rigs, ROWS)
+    print(f"  after SIGKILL, all {len(rigs)} rigs have verdicts after {seconds:.1f} s (target 10)")
+    return seconds < 10 and live_s < 15
