@@ -1,6 +1,8 @@
 """What the reducer says of a test. Times are seconds from the first reading; None is a value that does not exist."""
 
-from typing import Literal
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,12 +15,29 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
-class Flag(Record):
+@cache
+def _all_fields(model: type[BaseModel]) -> set[str]:
+    return set(model.model_fields)
+
+
+class _Numerous(Record):
+    """A test may have thousands. pydantic notes in each which fields were given, and that would double its size."""
+
+    def model_post_init(self, _context: object) -> None:
+        object.__setattr__(self, "__pydantic_fields_set__", _all_fields(type(self)))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy.model_post_init(None)
+        return copy
+
+
+class Flag(_Numerous):
     code: str
     message: str
 
 
-class BudgetItem(Record):
+class BudgetItem(_Numerous):
     """One source of uncertainty, as a 95% half-width relative to k."""
 
     source: str
@@ -34,7 +53,7 @@ class Check(Record):
     outcome: Literal["pass", "fail", "not checked"]
 
 
-class Point(Record):
+class Point(_Numerous):
     status: Literal["steady", "unsteady", "rejected"]
     began_s: float = 0.0  # when its plateau, run or row began: names the point, and stays put as it is refined
     start_s: float | None = None

@@ -1,8 +1,10 @@
 """Running services in this process: the event loop, signals, logging, and the order of stopping."""
 
 import asyncio
+import ctypes
 import gc
 import logging
+import platform
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable, Coroutine
@@ -12,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from permlab.settings import Settings
+
+_MMAP_THRESHOLD = -3  # M_MMAP_THRESHOLD in malloc.h: larger blocks go back to the system when freed
 
 Job = Callable[[], Coroutine[Any, Any, None]]
 
@@ -23,6 +27,8 @@ def run_until_signalled(job: Job, level: int = logging.INFO) -> bool:
     # Each read of a socket waits this long for a busy thread, such as one that is making a report.
     sys.setswitchinterval(0.0003)
     gc.set_threshold(20_000)  # queued messages are many, and hold no cycles
+    if platform.libc_ver()[0] == "glibc":  # it would keep each thread's copies of a large result for reuse
+        ctypes.CDLL(None).mallopt(_MMAP_THRESHOLD, 2**21)
     # aiomqtt needs the selector loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(_signalled(job))

@@ -15,6 +15,7 @@ import numpy as np
 from permlab.actions import ReducerAction
 from permlab.archive import format_1
 from permlab.archive.pages import StoredReadings
+from permlab.archive.parsed_results import parse_result
 from permlab.archive.raw_readings import readings_sha256
 from permlab.archive.records import TEST_COLUMNS, LoggedAction, SetAside, StoredStream, StoredTest
 from permlab.archive.schema import open_archive
@@ -126,8 +127,8 @@ class Archive:
 
     def result(self, test: str) -> ResultMessage | None:
         """The newest result. It allows for every action when its revision equals the test's."""
-        rows = self.rows("SELECT message FROM results WHERE test = ?", test)
-        return ResultMessage.model_validate_json(rows[0][0]) if rows else None
+        rows = self.rows("SELECT CAST(message AS BLOB) FROM results WHERE test = ?", test)
+        return parse_result(rows[0][0]) if rows else None
 
     def is_current(self, test: str) -> bool:
         """Whether the stored result allows for every action on the test."""

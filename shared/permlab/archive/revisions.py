@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from permlab.archive.parsed_results import parse_result
 from permlab.archive.reader import Archive
 from permlab.messages.actions import ActionMessage, Issue
 from permlab.messages.state import ResultMessage
@@ -72,7 +73,7 @@ def revisions_of(archive: Archive, test: str, only: int | None = None) -> list[R
             started=started,
             stopped=stopped,
             voided=voided,
-            message=ResultMessage.model_validate_json(message),
+            message=parse_result(message.encode()),
             causes=causes[number],
         )
         for number, at, version, sheet, limits, started, stopped, voided, message in rows

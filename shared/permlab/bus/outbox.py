@@ -101,8 +101,11 @@ class Outbox:
             self._streams[topic] = JournalStream(topic, uuid4().hex[:12])
             self._stored[topic] = self._next[topic] = 0
         seq = self._next[topic]
-        body = message.model_dump(mode="json") if isinstance(message, BaseModel) else message
-        payload = orjson.dumps({"v": 1, "stream": self._streams[topic].name, "seq": seq, "journal": True, **body})
+        number = {"v": 1, "stream": self._streams[topic].name, "seq": seq, "journal": True}
+        if isinstance(message, BaseModel):  # joined as text, since a result as dictionaries can take tens of megabytes
+            payload = orjson.dumps(number)[:-1] + b"," + message.model_dump_json(exclude={"v"}).encode()[1:]
+        else:
+            payload = orjson.dumps({**number, **message})
         self._next[topic] += 1
         self._held.append((topic, seq, payload))
         self._held_bytes += len(payload)
