@@ -36,7 +36,7 @@ class ResultFollower:
         self._archive = archive
         self._stored = archive.stored_readings(test)
         if checkpoint is None or not self._stored.resume(checkpoint.cursors, checkpoint.merge):
-            reducer = Reducer(test.sheet, archive.reducer_actions(test.id))
+            reducer = Reducer(test.sheet_to_reduce(), archive.reducer_actions(test.id))
             checkpoint = Checkpoint(reducer, [], self._stored.merge, Freshness(), 0, None, None)
         self._reducer, self._freshness = checkpoint.reducer, checkpoint.freshness
         self._first_t, self._last_t = checkpoint.first_t, checkpoint.last_t

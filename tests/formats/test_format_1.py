@@ -131,3 +131,27 @@ def test_an_upload_keeps_the_hash_that_only_its_note_held():
     actions = Start(sheet={}, started=0, recorded=True), Note(text=f"uploaded a: b.csv: 1,200 rows, SHA-256 {'a' * 64}")
     file = format_1.source_file([LoggedAction(ActionMessage(at=0, operator="", action=each), None) for each in actions])
     assert (file.name, file.sha256) == ("a: b.csv", "a" * 64)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"conditions": {"head": "2 psia"}},
+        {"conditions": {"barometric_pressure": "14.7 psig"}, "apparatus": {"head_offset": "0.1 psia"}},
+        {
+            "test": {"method": "falling-head"},
+            "conditions": {"head": "20 cmHg"},
+            "apparatus": {"standpipe_area": "1 cm2"},
+        },
+    ],
+)
+def test_a_sheet_whose_units_are_now_refused_still_opens_but_gives_no_new_k(data, changes):
+    with closing(sqlite3.connect(data / "archive.sqlite")) as database, database:
+        database.execute("UPDATE tests SET sheet = json_patch(sheet, ?)", (json.dumps(changes),))
+    with Lab(data.parent, rigs=("p1", "p2")) as lab:
+        lab.up()
+        assert lab.result("goetz-water", 16)["stages"][0]["k_ref_m_s"] == pytest.approx(0.1655e-2, rel=0.001)
+        for path in ("/tests", "/tests/goetz-water", "/tests/sand/correct", "/api/tests/goetz-water/report.pdf"):
+            assert lab.http.get(path).status_code == 200, path
+        wait_for(lambda: "correct its sheet" in lab.http.get("/api/health").text, lab.logs)
+        assert "Traceback" not in lab.logs()

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from permlab.archive.format_1_sheets import as_format_1_read_it
+from permlab.errors import InputError
 from permlab.messages.actions import ActionMessage
 from permlab.sheet import Sheet, parse_sheet
 
@@ -43,6 +45,14 @@ class StoredTest:
 
     @cached_property
     def sheet(self) -> Sheet:
+        """For showing the test. It opens whatever release stored it."""
+        try:
+            return self.sheet_to_reduce()
+        except InputError:
+            return parse_sheet(as_format_1_read_it(self.document), f"test {self.id}")
+
+    def sheet_to_reduce(self) -> Sheet:
+        """Raises InputError if its units leave k in doubt."""
         return parse_sheet(self.document, f"test {self.id}")
 
     @classmethod
