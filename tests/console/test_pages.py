@@ -45,7 +45,7 @@ def test_from_the_new_test_form_to_a_steady_point_to_a_pdf(browser, lab):
         fill(page, Operator_token=TOKEN)
         press(page, "Log in")
         page.get_by_role("link", name="New test").click()
-        page.get_by_role("combobox", name="Rig", exact=True).select_option("p1")
+        page.get_by_role("combobox", name="Rig", exact=True).select_option("p46")  # no other test has had it
         fill(page, Test_id="S-101", Material="pit sand", Diameter=("4", "in"), Your_name="Day shift")
         press(page, "Start the test")
         expect(page.get_by_role("status")).to_have_text(re.compile("^Height: is missing"))
@@ -58,7 +58,7 @@ def test_from_the_new_test_form_to_a_steady_point_to_a_pdf(browser, lab):
         expect(page.locator("#summary .verdict")).to_contain_text("waiting")
         assert t0 - 60 <= lab.http.get("/api/tests/S-101/status").json()["started"] <= t0
 
-        publish_log(lab, "p1", sand.advance(1490), t0, "S-101")
+        publish_log(lab, "p46", sand.advance(1490), t0, "S-101")
         expect(page.locator(".points [data-state=steady]").nth(1)).to_be_visible()
         expect(page.get_by_role("heading", name="Velocity against gradient")).to_be_visible()
         for chart in ("k against time", "Head", "Flow"):
