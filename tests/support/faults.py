@@ -80,8 +80,15 @@ class Regulator:
             wait_for(lambda: not self.is_driven(), lab.logs)
             self.safe_after_s[victim] = self.wired.settings[-1].at - killed_at
 
+    def is_driven_once_resumed(self, lab):
+        """A step of 4 s can end before the head has come back from a kill. Only that halt is resumed."""
+        status = lab.http.get("/api/tests/driven/programme")
+        if status.is_success and (status.json() or {}).get("reason") == "the head has not followed its setting":
+            lab.http.post("/api/tests/driven/programme", json={"command": "resume"})
+        return self.is_driven()
+
     def check(self, lab):
-        wait_for(self.is_driven, lab.logs)
+        wait_for(lambda: self.is_driven_once_resumed(lab), lab.logs, every=0.5)
         lab.stop_test("driven")
         wait_for(lambda: not self.is_driven(), lab.logs)
         low, high = self.wired.rig.limits
@@ -157,7 +164,7 @@ def _torment(folder, seed, kills, regulator):
                 for name in chance.sample(victims, len(victims)):
                     processes[name].start(wait=False)
                 if chance.random() < 0.7:  # otherwise the next blow may fall during the recovery
-                    lab.ready()
+                    regulator.is_driven_once_resumed(lab.ready())
         lab.ready()
         regulator.check(lab)
         rows = sum(_check(lab, influxdb, logger) for logger in loggers)
