@@ -148,3 +148,10 @@ def test_a_few_readings_of_one_run(t):
     t = np.array(t, dtype=float)
     tables = {"test": {"method": "falling-head"}, "apparatus": {"standpipe_area": "10 cm2"}}
     assert_corrected(reduced(log(t, head=np.exp(-t / 200).round(3)), **tables), None)
+
+
+def test_a_wet_mass_and_its_water_content_give_the_void_ratio():
+    """1,000 cm³ holding 1,855 g / 1.12 of grains at 2.65 g/cm³, which is 625 cm³."""
+    specimen = {"area": "100 cm2", "height": "10 cm", "specific_gravity": 2.65}
+    result = reduced(table(head=0.05, flow=FLOW), specimen=specimen | {"wet_mass": "1855 g", "water_content": "12 %"})
+    assert result.stages[0].void_ratio == pytest.approx(0.6)
