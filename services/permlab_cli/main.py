@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import re
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -51,7 +52,22 @@ def build_app(command: str = "") -> typer.Typer:
     module, modules = _ALSO.get(command, command), _MODULES.split()
     for name in [module] if module in modules else modules:
         import_module(f"permlab_cli.commands.{name}").register(app)
+    _show_whole_sentences(app)
     return app
+
+
+def _show_whole_sentences(app: typer.Typer) -> None:
+    """A list of commands would otherwise cut each one's description short."""
+    for command in app.registered_commands:
+        command.short_help = _first_sentence(command.help or command.callback.__doc__)
+    for group in app.registered_groups:
+        if inner := group.typer_instance:
+            group.short_help = _first_sentence(inner.info.help)
+            _show_whole_sentences(inner)
+
+
+def _first_sentence(text: str | None) -> str:
+    return re.split(r"(?<=\.)\s", " ".join((text or "").split()))[0]
 
 
 def main() -> None:
