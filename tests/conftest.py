@@ -45,3 +45,8 @@ async def no_leaked_tasks():
 def pytest_generate_tests(metafunc):
     if inspect.iscoroutinefunction(metafunc.function):
         metafunc.fixturenames.insert(0, "no_leaked_tasks")
+
+
+def pytest_collection_modifyitems(items):
+    """A test that needs extra time begins first, so that the others run while it waits."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)

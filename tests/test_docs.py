@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import permlab
+from support import lab
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,3 +46,21 @@ def test_the_readme_lists_every_page():
 
 def test_every_public_name_can_be_imported():
     assert [getattr(permlab, name).__name__ for name in permlab.__all__] == permlab.__all__
+
+
+def test_the_python_page_names_them_all():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in permlab.__all__ if f"`{name}" not in page] == []
+
+
+def test_the_readme_shows_what_its_command_prints():
+    command, shown = re.search(r"(?s)\$ permlab ([^\n]*)\n(.*?)```", PAGES[0].read_text(encoding="utf-8")).groups()
+    printed = [line.rstrip() for line in lab.permlab(*command.split(), cwd=ROOT).stdout.splitlines()]
+    assert [line for line in shown.splitlines() if line not in (*printed, "...")] == []
+
+
+@pytest.mark.parametrize("group", [(), ("grafana",)])
+def test_help_cuts_no_description_short(group):
+    commands = lab.permlab(*group, "-h").stdout.partition("Commands:")[2]
+    assert commands.strip().endswith(".")
+    assert "..." not in commands

@@ -1,5 +1,6 @@
 """The pictures that explain the steady test and the verdict on a stage. Both are drawn from real reductions."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -81,3 +82,8 @@ def stage_verdicts(path: Path) -> None:
         figure.axes[0].plot([], [], mark, color=colour, label=words)
     figure.axes[0].legend(loc="lower left", frameon=False, fontsize=9)
     figure.savefig(path, dpi=100)
+
+
+if __name__ == "__main__":
+    steady_test(Path(sys.argv[1], "steady-test.png"))
+    stage_verdicts(Path(sys.argv[1], "stage-verdicts.png"))
