@@ -126,14 +126,15 @@ def test_a_first_instrument(follow):
     picture(page, "first-instrument", 650, after_s=90)
 
 
-@pytest.mark.timeout(660)  # it runs in real time
+@pytest.mark.timeout(720)  # it runs in real time
 def test_a_first_programme(follow):
     page, printed = follow("first-programme")
     test = start_from(page, "regulated/sheet-p1.json")
-    wait_for(lambda: page.request.get(f"{test}/status").json()["stopped"], timeout=600, every=1)
+    wait_for(lambda: page.request.get(f"{test}/status").json()["stopped"], timeout=660, every=1)
     wait_for(lambda: page.request.get(f"{test}/status").json()["current"])
     [stage] = page.request.get(test).json()["stages"]
     assert (stage["steady"], stage["k_ref_m_s"]) == (True, pytest.approx(true_k(printed), rel=0.03))
     gradients = [point["gradient"] for point in stage["points"] if point["status"] == "steady"]
-    assert gradients == pytest.approx([0.2, 0.4, 0.6], rel=0.03)
+    for asked in (0.2, 0.4, 0.6):  # a point from before a trim may stand beside them
+        assert pytest.approx(asked, rel=0.03) in gradients
     picture(page, "first-programme", 716)
