@@ -14,10 +14,7 @@ def solids_height(specimen: SpecimenTable) -> float | None:
     """The height, in m, that the grains would fill with no voids. None if the sheet does not say."""
     if specimen.void_ratio and specimen.height:
         return specimen.height / (1 + specimen.void_ratio)
-    dry_mass = specimen.dry_mass
-    if not dry_mass and specimen.wet_mass and specimen.water_content is not None:
-        dry_mass = specimen.wet_mass / (1 + specimen.water_content)
-    if dry_mass and specimen.specific_gravity and specimen.area_m2:
+    if (dry_mass := specimen.weighed_dry_mass) and specimen.specific_gravity and specimen.area_m2:
         return dry_mass / (specimen.specific_gravity * NOMINAL_WATER_DENSITY * specimen.area_m2)
     return None
 

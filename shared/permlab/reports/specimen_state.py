@@ -7,7 +7,7 @@ from permlab.fluids import NOMINAL_WATER_DENSITY
 from permlab.methods.void_ratio import void_ratio
 from permlab.reports.listing import Listing, ListingColumn, column, filled, fixed
 from permlab.reports.report import Report
-from permlab.sheet.specimen import SpecimenTable, circle_area
+from permlab.sheet.specimen import SpecimenTable, circle_area, dry_mass_of
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,8 @@ class SpecimenState:
 
 
 def _dry_mass(specimen: SpecimenTable) -> float | None:
-    if specimen.dry_mass:
-        return specimen.dry_mass
-    weighings = (specimen.wet_mass, specimen.water_content), (specimen.final_wet_mass, specimen.final_water_content)
-    for wet_mass, water_content in weighings:
-        if wet_mass and water_content is not None:
-            return wet_mass / (1 + water_content)
+    if weighed := specimen.weighed_dry_mass or dry_mass_of(specimen.final_wet_mass, specimen.final_water_content):
+        return weighed
     if specimen.void_ratio and specimen.specific_gravity and specimen.area_m2 and specimen.height:
         solids_m3 = specimen.area_m2 * specimen.height / (1 + specimen.void_ratio)
         return specimen.specific_gravity * NOMINAL_WATER_DENSITY * solids_m3

@@ -27,6 +27,10 @@ def circle_area(diameter: float | None) -> float | None:
     return math.pi * diameter * diameter / 4 if diameter else None
 
 
+def dry_mass_of(wet_mass: float | None, water_content: float | None) -> float | None:
+    return wet_mass / (1 + water_content) if wet_mass and water_content is not None else None
+
+
 class SaturationStep(Table):
     """A rise in back pressure, and the B-value measured after it."""
 
@@ -62,6 +66,11 @@ class SpecimenTable(Table):
     @property
     def area_m2(self) -> float | None:
         return self.area or circle_area(self.diameter)
+
+    @property
+    def weighed_dry_mass(self) -> float | None:
+        """As it is stated, or from the wet mass and water content before the test."""
+        return self.dry_mass or dry_mass_of(self.wet_mass, self.water_content)
 
     @model_validator(mode="after")
     def _consistent(self) -> "SpecimenTable":
