@@ -114,7 +114,7 @@ def _measurement(sheet: Sheet, index: int, stage: Stage) -> MeasuredK:
     return MeasuredK(
         test=sheet.test.id,
         stage=index,
-        method=sheet.method.family or sheet.method.name,
+        method=sheet.method.result_name,
         permeant=sheet.method.permeant,
         void_ratio=_credible(stage.void_ratio),
         k_m_s=stage.k_ref_m_s if settled else None,

@@ -17,15 +17,5 @@ def catching_up(archive: Archive, test: StoredTest, now: float) -> LiveMessage:
                 fresh.note(batch.readings())
                 fresh.arrive(stream.heard)
                 rows += batch.rows
-    return LiveMessage(
-        test=test.id,
-        material=test.material,
-        method=test.sheet.method.family or test.sheet.method.name,
-        readings=rows,
-        t=fresh.t,
-        age_s=fresh.age_s(now),
-        interval_s=fresh.interval_s,
-        values=fresh.values(),
-        progress=Progress(state="waiting", reason="its readings so far are being reduced again", advice="wait for k"),
-        catching_up=True,
-    )
+    progress = Progress(state="waiting", reason="its readings so far are being reduced again", advice="wait for k")
+    return fresh.live(test, rows, progress, now).model_copy(update={"catching_up": True})

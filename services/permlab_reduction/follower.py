@@ -96,18 +96,7 @@ class ResultFollower:
         return any(taken)
 
     def live(self, now: float) -> LiveMessage:
-        test, fresh = self.test, self._freshness
-        return LiveMessage(
-            test=test.id,
-            material=test.material,
-            method=test.sheet.method.family or test.sheet.method.name,
-            readings=self.rows,
-            t=fresh.t,
-            age_s=fresh.age_s(now),
-            interval_s=fresh.interval_s,
-            values=fresh.values(),
-            progress=self._reducer.progress(),
-        )
+        return self._freshness.live(self.test, self.rows, self._reducer.progress(), now)
 
     def result(self) -> ResultMessage:
         result = self._reducer.result()

@@ -6,8 +6,11 @@ from statistics import median_low
 
 import numpy as np
 
+from permlab.archive import StoredTest
 from permlab.channels import CHANNELS, READ_AT
+from permlab.messages.state import LiveMessage
 from permlab.readings import Readings
+from permlab.results import Progress
 
 _STALE_AFTER_S = 15.0
 
@@ -65,3 +68,16 @@ class Freshness:
             for name, (t, value, wait) in self._channels.items()
             if newest - t <= max(_STALE_AFTER_S, 3 * wait)
         }
+
+    def live(self, test: StoredTest, rows: int, progress: Progress, now: float) -> LiveMessage:
+        return LiveMessage(
+            test=test.id,
+            material=test.material,
+            method=test.sheet.method.result_name,
+            readings=rows,
+            t=self.t,
+            age_s=self.age_s(now),
+            interval_s=self.interval_s,
+            values=self.values(),
+            progress=progress,
+        )

@@ -68,6 +68,11 @@ class Method(ABC):
     wets_up = False  # the soil starts unsaturated, so that only runs which agree give its k
     first_runs_count = True  # whether a run may be steady before the others have agreed with it
 
+    @property
+    def result_name(self) -> str:
+        """What a result, a live message and a fit give as `method`."""
+        return self.family or self.name
+
     @abstractmethod
     def conductivity(self, sheet: Sheet, measured: Measurement) -> float:
         """The method's formula: k for water at the reference temperature, with the rig's own losses still in it."""

@@ -103,7 +103,7 @@ def empty_result(sheet: Sheet) -> Result:
     test, method = sheet.test, sheet.method
     return Result(
         test=test.id,
-        method=method.family or method.name,
+        method=method.result_name,
         method_name=method.name,
         material=test.material,
         reference_temperature_c=test.reference_temperature,

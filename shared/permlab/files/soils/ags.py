@@ -232,7 +232,7 @@ def _permeability(row: AgsRow, specific_gravity: float | None) -> PastResult | N
     method = all_methods().get(name or "")
     how: dict[str, object] = {"method": name, "temperature_corrected": not _UNCORRECTED.search(row.text("PTST_REM"))}
     if method:
-        how |= {"method": method.family or name, "permeant": method.permeant}
+        how |= {"method": method.result_name, "permeant": method.permeant}
     return _at_20_c(k * scale, float(reference[1]) if reference else None, void_ratio).model_copy(update=how)
 
 
